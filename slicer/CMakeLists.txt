@@ -1,0 +1,24 @@
+# All of the library but its public functions. It knows neither YAML nor SQLite.
+sources_in(sources plan merge dispatch driver)
+list(FILTER sources EXCLUDE REGEX "driver/solver\\.c$")
+add_library(es_driver STATIC ${sources})
+target_include_directories(es_driver PUBLIC . include)
+target_link_libraries(es_driver PUBLIC es_numerics Threads::Threads)
+
+add_library(es_api OBJECT driver/solver.c)
+target_compile_definitions(es_api PRIVATE ES_VERSION="${PROJECT_VERSION}")
+target_link_libraries(es_api PUBLIC es_driver)
+
+add_library(eigenslice SHARED)
+target_link_libraries(eigenslice PRIVATE es_api)
+target_include_directories(eigenslice INTERFACE include)
+set_target_properties(eigenslice PROPERTIES
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+sources_in(sources job ledger cli)
+add_executable(es_program ${sources})
+target_link_libraries(es_program PRIVATE es_api PkgConfig::YAML SQLite::SQLite3)
+set_target_properties(es_program PROPERTIES OUTPUT_NAME eigenslice)
+
+install(TARGETS eigenslice es_program)
+install(FILES include/eigenslice.h TYPE INCLUDE)

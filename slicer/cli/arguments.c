@@ -1,0 +1,82 @@
+#include "cli/arguments.h"
+
+#include "core/memory.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static bool is_flag(const char *word)
+{
+    return !strncmp(word, "--", 2);
+}
+
+/* `--interval LOW HIGH` takes two words, unless the first already has both parts. */
+static bool needs_another(const es_option *option, const char *value)
+{
+    return strchr(option->syntax, ' ') && !strpbrk(value, "[{, ");
+}
+
+/* Read the flag at words[*at], and leave *at on its last word. */
+static es_status parse_flag(es_arguments *arguments, int count, char **words, int *at,
+                            es_error *error)
+{
+    static const char *const switches[] = {"json", "help", NULL};
+    const char *word = words[*at] + 2, *equals = strchr(word, '=');
+    char key[96];
+    es_text value = {0};
+
+    if (arguments->flag_count == ES_MOST_FLAGS)
+        return ES_REFUSE(error, "there are more than %d flags", ES_MOST_FLAGS);
+    es_flag *flag = &arguments->flags[arguments->flag_count];
+    snprintf(key, sizeof key, "%.*s", (int)strcspn(word, "="), word);
+    ES_CHECK(es_option_find(key, switches, &flag->option, error));
+    if (!equals && (*at + 1 == count || is_flag(words[*at + 1])))
+        return ES_REFUSE(error, "--%s needs %s", key, flag->option->syntax);
+    const char *first = equals ? equals + 1 : words[++*at];
+    es_text_add(&value, "%s", first);
+    if (needs_another(flag->option, first) && *at + 1 < count && !is_flag(words[*at + 1]))
+        es_text_add(&value, " %s", words[++*at]);
+    arguments->flag_count++;
+    return es_text_take(&value, &flag->value, error);
+}
+
+es_status es_arguments_parse(es_arguments *arguments, int count, char **words, es_error *error)
+{
+    *arguments = (es_arguments){0};
+    for (int at = 0; at < count; at++) {
+        const char *word = words[at];
+        if (!strcmp(word, "--json"))
+            arguments->json = true;
+        else if (!strcmp(word, "--help") || !strcmp(word, "-h"))
+            arguments->help = true;
+        else if (!strcmp(word, "--benchmark"))
+            arguments->benchmark = true;
+        else if (is_flag(word))
+            ES_CHECK(parse_flag(arguments, count, words, &at, error));
+        else if (!arguments->operand)
+            arguments->operand = word;
+        else
+            return ES_REFUSE(error, "did not expect '%.80s' after '%.80s'", word,
+                             arguments->operand);
+    }
+    return ES_OK;
+}
+
+void es_arguments_release(es_arguments *arguments)
+{
+    while (arguments->flag_count)
+        free(arguments->flags[--arguments->flag_count].value);
+}
+
+es_flags es_arguments_flags(const es_arguments *arguments)
+{
+    return (es_flags){arguments->flags, arguments->flag_count};
+}
+
+bool es_arguments_has(const es_arguments *arguments, const char *key)
+{
+    for (int i = 0; i < arguments->flag_count; i++)
+        if (!strcmp(arguments->flags[i].option->key, key))
+            return true;
+    return false;
+}

@@ -1,0 +1,40 @@
+#include "cli/commands.h"
+#include "ledger/summary.h"
+
+/* A job that could not be read has no run, and so the number 0. */
+static es_result refuse(const es_job *job, bool json)
+{
+    es_error error = job->error;
+    es_result result = es_console_outcome(job->status, &error);
+    es_record record = {.name = job->options.name,
+                        .reason = error.message,
+                        .status = es_label_of("failed"),
+                        .completeness = es_label_of("unknown")};
+    es_text text = {0};
+    if (!json)
+        return result;
+    es_summary_format(&record, &text);
+    return es_console_outcome(es_console_print(&text, &error), &error) ? ES_FAILURE : result;
+}
+
+es_result es_for_each_job(const es_arguments *arguments,
+                          es_result (*each)(const es_options *options, bool json))
+{
+    es_batch batch;
+    es_error error;
+    es_status status =
+        es_batch_read(&batch, arguments->operand, es_arguments_flags(arguments), &error);
+    es_result gravest = es_console_outcome(status, &error);
+
+    for (int64_t i = 0; i < batch.count && status == ES_OK; i++) {
+        const es_job *job = &batch.jobs[i];
+        bool is_skipped = i > 0 && es_console_is_interrupted(NULL);
+        es_result result = is_skipped             ? ES_INCOMPLETE
+                           : job->status != ES_OK ? refuse(job, arguments->json)
+                                                  : each(&job->options, arguments->json);
+        if (result != ES_SUCCESS && (gravest == ES_SUCCESS || result < gravest))
+            gravest = result;
+    }
+    es_batch_release(&batch);
+    return gravest;
+}

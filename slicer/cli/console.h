@@ -1,0 +1,34 @@
+/* All that the program prints: results on standard output, the rest on standard error. */
+#ifndef ES_CLI_CONSOLE_H
+#define ES_CLI_CONSOLE_H
+
+#include "dispatch/listener.h"
+#include "eigenslice.h"
+
+/* One line on standard error, with control characters made harmless. */
+void es_console_say(const char *format, ...) ES_PRINTF(1);
+
+/* Say a failure's message, and give the exit status for it. */
+es_result es_console_outcome(es_status status, const es_error *error);
+
+/* Write the text to standard output, and free it. */
+es_status es_console_print(es_text *text, es_error *error);
+
+/* Progress: one line that changes on a terminal, and an occasional plain one in a log. */
+typedef struct {
+    double started, shown, predicted_seconds;
+} es_meter;
+
+es_meter es_meter_start(double predicted_seconds);
+void es_meter_show(es_meter *meter, es_progress progress);
+void es_meter_clear(void);
+
+/* For es_remarks and es_listener. They need no context. */
+void es_console_remark(void *context, const char *remark);
+void es_console_event(void *context, es_event event);
+
+/* From now on SIGINT, SIGTERM and SIGUSR1 ask for a stop; a second SIGINT ends the process. */
+void es_console_catch_signals(void);
+bool es_console_is_interrupted(void *context);
+
+#endif

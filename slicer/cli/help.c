@@ -1,0 +1,60 @@
+#include "cli/commands.h"
+#include "cli/table.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static void add_commands(es_text *text)
+{
+    es_text_add(text, "Eigenslice finds many eigenpairs of a large Hermitian matrix.\n\n"
+                      "Usage: eigenslice COMMAND [FLAGS]\n");
+    es_table table = es_table_start("ll", "|");
+    for (const es_command *command = es_commands; command->name; command++) {
+        es_table_cell(&table, "%s %s", command->name, command->operand);
+        es_table_cell(&table, "%s", command->help);
+    }
+    es_table_finish(&table, "  ", text);
+}
+
+static void add_flags(const char *const *keys, es_text *text)
+{
+    es_table table = es_table_start("ll", "--json|print JSON Lines and nothing else");
+    for (const es_option *option = es_option_table; option->key; option++) {
+        char flag[32];
+        if (keys && es_word_index(option->key, keys) < 0)
+            continue;
+        snprintf(flag, sizeof flag, "%s", option->key);
+        for (char *at = flag; (at = strchr(at, '_'));)
+            *at = '-';
+        es_text choices = {0};
+        for (int i = 0; option->choices && option->choices[i]; i++)
+            es_text_add(&choices, "%s%s", i ? ", " : ": ", option->choices[i]);
+        if (option->fallback)
+            es_text_add(&choices, " (default %s)", option->fallback);
+        es_table_cell(&table, "--%s %s", flag, option->syntax);
+        es_table_cell(&table, "%s%s", option->help, es_text_string(&choices));
+        es_text_free(&choices);
+    }
+    es_text_add(text, keys ? "\nFlags:\n"
+                           : "\nFlags (each is a key of a job file too, and wins over it):\n");
+    es_table_finish(&table, "  ", text);
+}
+
+void es_help_format(const es_command *command, es_text *text)
+{
+    if (command)
+        es_text_add(text, "Usage: eigenslice %s [FLAGS] %s\n  %s\n", command->name,
+                    command->operand, command->help);
+    else
+        add_commands(text);
+    add_flags(command ? command->keys : NULL, text);
+    es_text_add(
+        text,
+        "\nExamples:\n"
+        "  eigenslice run job.yaml\n"
+        "  eigenslice run --matrix H.mtx.gz --interval -2 4\n"
+        "  eigenslice plan --matrix '{model: laplacian, shape: [40, 40, 40]}' --lowest 500\n"
+        "  eigenslice show last\n"
+        "\nRUN is a run's number, or 'last'.\n"
+        "Exit status: 0 complete, 2 bad usage or input, 3 incomplete, 1 any other failure.\n");
+}

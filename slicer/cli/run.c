@@ -1,0 +1,309 @@
+/* eigenslice run, and eigenslice resume.
+ *
+ * The ledger never says more than the disk holds: a slice is recorded once its checkpoint is
+ * durable, a run once its files are, and the checkpoints go only after that. */
+#include "cli/commands.h"
+#include "cli/describe.h"
+#include "core/memory.h"
+#include "core/number.h"
+#include "ledger/results.h"
+#include "ledger/summary.h"
+#include "matrix/load.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+typedef struct {
+    es_database ledger;
+    es_record record;
+    es_events events; /* not yet in the ledger */
+    es_folder folder;
+    es_run run;
+    es_tape vectors;
+    es_meter meter;
+    es_seconds earlier; /* of the attempts before this one */
+    double started;
+    bool is_planned;
+    es_error error;
+} attempt;
+
+/* ---- Listening to the run ---- */
+
+static void on_progress(void *context, es_progress progress)
+{
+    es_meter_show(&((attempt *)context)->meter, progress);
+}
+
+/* An event that cannot be kept is not worth ending the run for. */
+static void on_event(void *context, es_event event)
+{
+    attempt *self = context;
+    es_error ignored;
+    es_console_event(NULL, event);
+    (void)es_events_add(&self->events, event, self->earlier.total + es_now() - self->started,
+                        &ignored);
+}
+
+static void on_remark(void *context, const char *remark)
+{
+    es_console_remark(NULL, remark);
+    on_event(context, (es_event){"input", NULL, -1, remark, false});
+}
+
+static es_status on_piece(void *context, const es_piece_facts *facts, es_error *error)
+{
+    attempt *self = context;
+    es_database ledger = self->ledger;
+    ledger.error = error;
+    self->record.seconds.total = self->earlier.total + es_now() - self->started;
+    ES_CHECK(es_record_piece(&self->record, facts, self->run.survey.pace, error));
+    return es_ledger_update(&ledger, &self->record, &self->events);
+}
+
+/* ---- The steps of a run ---- */
+
+static es_status check_same_matrix(const attempt *self, const es_matrix *matrix, es_error *error)
+{
+    es_label fingerprint = es_fingerprint_label(es_matrix_fingerprint(matrix));
+    if (!*self->record.fingerprint.text || es_label_is(self->record.fingerprint, fingerprint.text))
+        return ES_OK;
+    return ES_REFUSE(error, "the matrix %s has changed since run %" PRId64 " began",
+                     self->record.matrix, self->record.run);
+}
+
+static es_status plan(attempt *self, const es_options *options)
+{
+    es_status status = ES_OK;
+    es_error *error = &self->error;
+    es_listener listener = {self, es_console_is_interrupted, on_progress, on_event, on_piece};
+    es_matrix matrix;
+
+    ES_TRY(es_matrix_load(options->matrix, &matrix, (es_remarks){on_remark, self}, error));
+    ES_TRY(check_same_matrix(self, &matrix, error));
+    ES_TRY(es_run_plan(&self->run, options, &matrix, listener, self->started, error));
+    self->is_planned = true;
+done:
+    es_matrix_release(&matrix);
+    return status;
+}
+
+static es_status record_pieces(attempt *self)
+{
+    const es_store *store = &self->run.store;
+    for (int64_t i = 0; i < store->count; i++)
+        ES_CHECK(es_record_piece(&self->record, &store->pieces[i].facts, self->run.survey.pace,
+                                 &self->error));
+    return ES_OK;
+}
+
+static es_status solve(attempt *self)
+{
+    es_error *error = &self->error;
+    es_record *record = &self->record;
+
+    ES_CHECK(es_run_recover(&self->run, self->folder.checkpoints, error));
+    ES_CHECK(es_record_start(record, self->run.options, error));
+    ES_CHECK(es_record_plan(record, &self->run, error));
+    ES_CHECK(record_pieces(self));
+    ES_CHECK(es_folder_put(&self->folder, ES_JOB_FILE, record->settings, error));
+    ES_CHECK(es_ledger_update(&self->ledger, record, &self->events));
+    es_console_say("Run %" PRId64 ": about %s eigenvalues in %" PRId64 " slice%s, about %s",
+                   record->run, es_format_count((int64_t)(record->estimated_count + 0.5)).text,
+                   record->slice_count, record->slice_count == 1 ? "" : "s",
+                   es_format_seconds(record->predicted_seconds).text);
+    self->meter = es_meter_start(record->predicted_seconds);
+    ES_CHECK(es_tape_create(&self->vectors, self->folder.path, ES_VECTORS_FILE, error));
+    return es_run_solve(&self->run, &self->vectors, ES_VECTORS_OFFSET, error);
+}
+
+static void add_up_seconds(attempt *self, double writing)
+{
+    const es_seconds *earlier = &self->earlier, *now = &self->run.seconds;
+    self->record.seconds = (es_seconds){earlier->read + now->read,
+                                        earlier->plan + now->plan,
+                                        earlier->solve + now->solve,
+                                        earlier->merge + now->merge,
+                                        earlier->write + now->write + writing,
+                                        earlier->total + es_now() - self->started};
+}
+
+static es_status write_results(attempt *self)
+{
+    es_error *error = &self->error;
+    es_record *record = &self->record;
+    es_text json = {0};
+    double start = es_now();
+
+    ES_CHECK(es_record_plan(record, &self->run, error)); /* it may have been made anew */
+    ES_CHECK(record_pieces(self));
+    ES_CHECK(es_record_result(record, &self->run, error));
+    if (self->run.options->vectors)
+        ES_CHECK(es_results_commit_vectors(&self->run.pairs, error));
+    ES_CHECK(es_results_write_values(&self->folder, &self->run.pairs, record, error));
+    add_up_seconds(self, es_now() - start);
+    es_summary_format(record, &json);
+    es_status status = es_text_check(&json, error);
+    if (status == ES_OK)
+        status = es_folder_put(&self->folder, ES_SUMMARY_FILE, json.data, error);
+    es_text_free(&json);
+    return status == ES_OK ? es_ledger_update(&self->ledger, record, &self->events) : status;
+}
+
+/* This is done as well as it can be: the failure may be the ledger's own. */
+static void record_failure(attempt *self)
+{
+    es_record *record = &self->record;
+    es_database ledger = self->ledger;
+    es_error ignored;
+
+    ledger.error = &ignored;
+    es_tape_close(&self->vectors);
+    record->status = es_label_of("failed");
+    record->completeness = es_label_of("unknown");
+    (void)es_string_set(&ignored, &record->reason, self->error.message);
+    add_up_seconds(self, 0);
+    if (!self->is_planned) {
+        es_folder_abandon(&self->folder);
+        (void)es_string_set(&ignored, &record->folder, NULL);
+    }
+    if (record->run)
+        (void)es_ledger_update(&ledger, record, &self->events);
+}
+
+/* Say how the attempt ended, and release it. */
+static es_result conclude(attempt *self, es_status status, bool json)
+{
+    const es_record *record = &self->record;
+    bool is_complete = es_label_is(record->status, "complete");
+    es_result result = es_console_outcome(status, &self->error);
+    es_text text = {0};
+
+    if (status == ES_OK && !is_complete)
+        result = ES_INCOMPLETE;
+    if (is_complete)
+        es_folder_tidy(&self->folder);
+    if (json && record->name)
+        es_summary_format(record, &text);
+    else if (status == ES_OK)
+        es_describe_outcome(record, &text);
+    if (es_console_outcome(es_console_print(&text, &self->error), &self->error) != ES_SUCCESS)
+        result = ES_FAILURE;
+    if (self->is_planned && !is_complete)
+        es_console_say("To go on: eigenslice resume %" PRId64 " --database '%s'", record->run,
+                       self->ledger.path);
+
+    es_run_close(&self->run);
+    es_tape_close(&self->vectors);
+    es_folder_close(&self->folder);
+    es_events_release(&self->events);
+    es_record_release(&self->record);
+    es_database_close(&self->ledger);
+    return result;
+}
+
+static es_status solve_and_write(attempt *self)
+{
+    ES_CHECK(solve(self));
+    return write_results(self);
+}
+
+/* ---- run ---- */
+
+static es_status begin(attempt *self, const es_options *options)
+{
+    es_status status = ES_OK;
+    es_error *error = &self->error;
+    char *parent = NULL;
+
+    ES_TRY(es_record_start(&self->record, options, error));
+    ES_TRY(es_folder_make(options->output, error));
+    ES_TRY(es_string_set(error, &parent, options->database));
+    strrchr(parent, '/')[1] = '\0';
+    ES_TRY(es_folder_make(parent, error));
+    ES_TRY(es_database_open(&self->ledger, options->database, true, error));
+    ES_TRY(es_ledger_add(&self->ledger, &self->record, options->output, &self->folder));
+done:
+    free(parent);
+    return status;
+}
+
+static es_result run_job(const es_options *options, bool json)
+{
+    es_status status = ES_OK;
+    attempt self = {.started = es_now()};
+
+    ES_TRY(begin(&self, options));
+    ES_TRY(plan(&self, options));
+    ES_TRY(solve_and_write(&self));
+done:
+    if (status != ES_OK)
+        record_failure(&self);
+    return conclude(&self, status, json);
+}
+
+es_result es_command_run(const es_arguments *arguments)
+{
+    es_console_catch_signals();
+    return es_for_each_job(arguments, run_job);
+}
+
+/* ---- resume ---- */
+
+/* The job as it was asked for, but without its time limit: that was the earlier attempt's. */
+static es_status read_job(attempt *self, const es_arguments *arguments, es_batch *batch)
+{
+    es_text text = {0};
+    es_text_add(&text, "%s", self->record.job ? self->record.job : "");
+    es_status status = es_text_check(&text, &self->error);
+    if (status == ES_OK)
+        status = es_batch_parse(batch, self->ledger.path, &text, es_arguments_flags(arguments),
+                                &self->error);
+    es_text_free(&text);
+    if (status == ES_OK && !es_arguments_has(arguments, "time_limit"))
+        batch->jobs[0].options.time_limit = ES_AUTO;
+    return status;
+}
+
+/* The record is read again under the lock, in case another process has just finished the run. */
+static es_status take_over(attempt *self, const char *name)
+{
+    int64_t run;
+    ES_CHECK(es_ledger_find(&self->ledger, name, &run));
+    ES_CHECK(es_ledger_load(&self->ledger, run, &self->record));
+    if (es_label_is(self->record.status, "complete"))
+        return ES_OK;
+    if (!self->record.folder)
+        return ES_REFUSE(&self->error, "run %" PRId64 " never began, so run its job again", run);
+    ES_CHECK(es_folder_hold(&self->folder, self->record.folder, &self->error));
+    es_record_release(&self->record);
+    return es_ledger_load(&self->ledger, run, &self->record);
+}
+
+es_result es_command_resume(const es_arguments *arguments)
+{
+    es_status status = ES_OK;
+    attempt self = {.started = es_now()};
+    es_batch batch = {0};
+    char *path = NULL;
+
+    es_console_catch_signals();
+    ES_TRY(es_flags_ledger(es_arguments_flags(arguments), &path, &self.error));
+    ES_TRY(es_database_open(&self.ledger, path, false, &self.error));
+    ES_TRY(take_over(&self, arguments->operand));
+    if (es_label_is(self.record.status, "complete"))
+        goto done;
+    self.earlier = self.record.seconds;
+    on_event(&self, (es_event){"resume", NULL, -1, "the run was resumed", false});
+    ES_TRY(read_job(&self, arguments, &batch));
+    ES_TRY(plan(&self, &batch.jobs[0].options));
+    if ((status = solve_and_write(&self)) != ES_OK)
+        record_failure(&self);
+done:
+    if (status != ES_OK && !self.is_planned) /* the run is as it was, so there is no summary */
+        es_record_release(&self.record);
+    es_result result = conclude(&self, status, arguments->json);
+    es_batch_release(&batch);
+    free(path);
+    return result;
+}

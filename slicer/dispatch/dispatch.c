@@ -1,0 +1,303 @@
+#include "dispatch/dispatch.h"
+
+#include "core/memory.h"
+#include "core/number.h"
+#include "device/operations.h"
+#include "dispatch/queue.h"
+#include "plan/cost.h"
+#include "plan/schedule.h"
+
+#include <math.h>
+#include <omp.h>
+#include <pthread.h>
+#include <stdio.h>
+
+/* Splits behind a slice. Halving cannot help a multiple eigenvalue, so it must end somewhere. */
+enum { MOST_RETRIES = 6 };
+
+typedef struct shared shared;
+
+typedef struct {
+    shared *all;
+    es_device *device;
+    es_queued task;     /* the slices not yet delivered are marked by a non-negative group */
+    double started;     /* the task, or since then its last delivery */
+    double cost, share; /* of the task: predicted, and the part of that which is done */
+    int64_t matvecs;    /* of the task */
+    double file_seconds;
+} worker;
+
+/* Guarded by the lock, as are the store and the listener. */
+struct shared {
+    es_dispatcher *dispatcher;
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    es_queue queue;
+    worker workers[ES_MOST_DEVICES];
+    es_worker_state states[ES_MOST_DEVICES];
+    int busy;
+    double cost_done;
+    es_progress progress;
+    es_status status;
+    es_error *error;
+};
+
+static void end_with(shared *all, es_ending ending)
+{
+    es_ending *gravest = &all->dispatcher->ending;
+    if (ending != ES_SOLVED && *gravest != ES_OUT_OF_BOUNDS &&
+        (*gravest != ES_STOPPED || ending == ES_OUT_OF_BOUNDS))
+        *gravest = ending;
+}
+
+static bool is_stopping(shared *all)
+{
+    if (es_listener_stops(all->dispatcher->listener))
+        return true;
+    return all->status != ES_OK || all->dispatcher->ending == ES_OUT_OF_BOUNDS;
+}
+
+static void report_progress(shared *all)
+{
+    const es_listener *listener = all->dispatcher->listener;
+    double done = all->cost_done, total = all->cost_done;
+    for (int i = 0; i < all->dispatcher->planner->device_count; i++) {
+        done += all->workers[i].cost * all->workers[i].share;
+        total += all->workers[i].cost;
+    }
+    for (int64_t i = 0; i < all->queue.count; i++)
+        total += all->queue.costs[i];
+    all->progress.fraction = total > 0 ? done / total : 1;
+    if (listener->progress)
+        listener->progress(listener->context, all->progress);
+}
+
+static void tell(const worker *self, const es_slice *slice, const char *kind, const char *text,
+                 bool is_warning)
+{
+    es_listener_tell(self->all->dispatcher->listener,
+                     (es_event){kind, self->device->name, slice->index, text, is_warning});
+}
+
+/* ---- What a method calls ---- */
+
+static bool proceed(const es_task *task, int64_t matvecs)
+{
+    worker *self = task->context;
+    double predicted = 1;
+    for (int64_t i = 0; i < task->count; i++)
+        predicted += task->slices[i].matvecs;
+    pthread_mutex_lock(&self->all->lock);
+    self->matvecs += matvecs;
+    self->all->dispatcher->matvecs += matvecs;
+    self->share = 0.9 * fmin((double)self->matvecs / predicted, 1); /* the rest is extraction */
+    report_progress(self->all);
+    bool stopping = is_stopping(self->all);
+    pthread_mutex_unlock(&self->all->lock);
+    return !stopping;
+}
+
+static void note(const es_task *task, const es_slice *slice, const char *kind, const char *text)
+{
+    worker *self = task->context;
+    pthread_mutex_lock(&self->all->lock);
+    tell(self, slice, kind, text, false);
+    pthread_mutex_unlock(&self->all->lock);
+}
+
+/* Queue the slice's two halves in its place, each designed for this budget. */
+static es_status split(worker *self, const es_slice *slice, int64_t budget, const char *cause)
+{
+    shared *all = self->all;
+    es_error *error = &self->device->error;
+    es_designer designer = all->dispatcher->planner->designer;
+    double cut = es_design_cut(designer.survey, slice->cuts, 0.5);
+    bool can_cut = cut > slice->cuts.low && cut < slice->cuts.high;
+    es_slice halves[2];
+    char text[ES_MESSAGE_SIZE];
+
+    snprintf(text, sizeof text, "%.900s; split at %s", cause, es_format_real(cut).text);
+    tell(self, slice, "split", text, false);
+    designer.budget = es_min(designer.budget, budget);
+    for (int i = 0; i <= can_cut; i++) {
+        es_range cuts = {i ? cut : slice->cuts.low, i || !can_cut ? slice->cuts.high : cut};
+        ES_CHECK(es_design_slice(&designer, cuts, ES_AUTO, &halves[i], error));
+        halves[i].index = slice->index;
+        halves[i].group = i;
+    }
+    all->progress.slices += can_cut;
+    return es_queue_add(&all->queue, halves, 1 + can_cut, self->task.retries + 1, error);
+}
+
+static es_status keep(worker *self, const es_slice *slice, const es_answer *answer)
+{
+    shared *all = self->all;
+    const es_listener *listener = all->dispatcher->listener;
+    es_error *error = &self->device->error;
+    es_piece piece;
+    es_piece_facts facts = es_piece_planned(slice);
+
+    facts.is_solved = answer->ending == ES_SOLVED;
+    facts.count = answer->vectors.columns;
+    facts.matvecs = answer->matvecs;
+    facts.seconds = es_now() - self->started;
+    snprintf(facts.device, sizeof facts.device, "%s", self->device->name);
+    es_status status = es_piece_save(all->dispatcher->store, self->device, facts, answer, &piece,
+                                     &self->file_seconds);
+    pthread_mutex_lock(&all->lock);
+    ES_TRY(status);
+    ES_TRY(es_store_add(all->dispatcher->store, &piece, error));
+    end_with(all, answer->ending);
+    all->progress.slices_done += facts.is_solved;
+    all->progress.pairs += facts.count;
+    if (listener->piece)
+        ES_TRY(listener->piece(listener->context, &facts, error));
+done:
+    pthread_mutex_unlock(&all->lock);
+    es_piece_release(&piece);
+    return status;
+}
+
+static es_status deliver(const es_task *task, const es_slice *slice, const es_answer *answer)
+{
+    worker *self = task->context;
+    es_ending ending = answer->ending;
+    es_status status = ES_OK;
+
+    if ((ending == ES_CROWDED || ending == ES_STALLED) && self->task.retries < MOST_RETRIES) {
+        pthread_mutex_lock(&self->all->lock);
+        status = split(self, slice, INT64_MAX,
+                       ending == ES_CROWDED ? "it holds more pairs than fit" : "it stalled");
+        pthread_mutex_unlock(&self->all->lock);
+    } else {
+        status = keep(self, slice, answer);
+    }
+    if (status == ES_OK)
+        self->task.slices[slice - task->slices].group = -1;
+    self->started = es_now();
+    return status;
+}
+
+/* ---- A device's loop. All but the solving is done under the lock. ---- */
+
+/* After a fault, queue again what the task did not deliver, if that can help. */
+static es_status recover(worker *self, es_status fault)
+{
+    es_error cause = self->device->error;
+    if (fault != ES_ERROR_MEMORY || self->task.retries >= MOST_RETRIES)
+        return fault;
+    for (const es_slice *slice = self->task.slices; slice < self->task.slices + self->task.count;
+         slice++)
+        if (slice->group >= 0)
+            ES_CHECK(split(self, slice, slice->bytes / 4 * 3, cause.message));
+    return ES_OK;
+}
+
+static void run_task(worker *self, es_worker_state *state)
+{
+    shared *all = self->all;
+    const es_dispatcher *dispatcher = all->dispatcher;
+    es_task task = {.slices = self->task.slices,
+                    .count = self->task.count,
+                    .tolerance = dispatcher->planner->designer.tolerance,
+                    .seed = dispatcher->seed,
+                    .proceed = proceed,
+                    .note = note,
+                    .deliver = deliver,
+                    .context = self};
+
+    self->started = es_now();
+    self->matvecs = 0;
+    state->free_at = self->started + self->cost * state->slowness;
+    all->busy++;
+    pthread_mutex_unlock(&all->lock);
+    es_status status = es_task_solve(self->device, &task);
+    es_scratch_trim(self->device);
+    pthread_mutex_lock(&all->lock);
+    all->busy--;
+
+    if (status != ES_OK)
+        status = recover(self, status);
+    if (status != ES_OK && all->status == ES_OK) {
+        all->status = status;
+        *all->error = self->device->error;
+    }
+    all->cost_done += self->cost;
+    self->cost = self->share = state->free_at = 0;
+    free(self->task.slices);
+    report_progress(all);
+}
+
+/* A device that has nothing to take waits while others work, since they may return a slice. */
+static void work(shared *all, int index)
+{
+    worker *self = &all->workers[index];
+    int count = all->dispatcher->planner->device_count, threads = es_device_enter(self->device);
+
+    pthread_mutex_lock(&all->lock);
+    while (!is_stopping(all) && (all->queue.count || all->busy)) {
+        int64_t place = es_schedule_pick(all->queue.costs, all->queue.count, all->states, count,
+                                         index, es_now());
+        if (place < 0 && (all->busy || omp_get_num_threads() == count)) {
+            pthread_cond_wait(&all->changed, &all->lock);
+            continue;
+        }
+        place = es_max(place, 0);
+        self->cost = all->queue.costs[place];
+        self->task = es_queue_take(&all->queue, place);
+        pthread_cond_broadcast(&all->changed);
+        run_task(self, &all->states[index]);
+        pthread_cond_broadcast(&all->changed);
+    }
+    pthread_cond_broadcast(&all->changed);
+    pthread_mutex_unlock(&all->lock);
+    es_device_leave(threads);
+}
+
+/* One device works in the caller's thread: OpenMP keeps a pool only for outermost teams. */
+static void work_together(shared *all, int count)
+{
+    if (count == 1) {
+        work(all, 0);
+        return;
+    }
+    int levels = omp_get_max_active_levels();
+    omp_set_max_active_levels((int)es_max(levels, omp_get_active_level() + 2));
+#pragma omp parallel for num_threads(count) schedule(static, 1)
+    for (int index = 0; index < count; index++)
+        work(all, index);
+    omp_set_max_active_levels(levels);
+}
+
+es_status es_dispatch(es_dispatcher *dispatcher, const es_slice *slices, int64_t count,
+                      es_error *error)
+{
+    const es_planner *planner = dispatcher->planner;
+    shared *all;
+
+    dispatcher->ending = ES_SOLVED;
+    ES_CHECK(ES_NEW(error, all, 1));
+    all->dispatcher = dispatcher;
+    all->error = error;
+    all->progress.slices = count;
+    pthread_mutex_init(&all->lock, NULL);
+    pthread_cond_init(&all->changed, NULL);
+    for (int i = 0; i < planner->device_count; i++) {
+        all->workers[i] = (worker){.all = all, .device = planner->devices[i]};
+        all->states[i].slowness =
+            es_cost_slowness(planner->devices[i]) / es_cost_slowness(planner->designer.device);
+    }
+    all->status = es_queue_add(&all->queue, slices, count, 0, error);
+    work_together(all, planner->device_count);
+
+    if (all->queue.count)
+        end_with(all, ES_STOPPED);
+    for (int i = 0; i < planner->device_count; i++)
+        dispatcher->file_seconds += all->workers[i].file_seconds / planner->device_count;
+    es_status status = all->status;
+    es_queue_release(&all->queue);
+    pthread_cond_destroy(&all->changed);
+    pthread_mutex_destroy(&all->lock);
+    free(all);
+    return status;
+}

@@ -1,0 +1,55 @@
+#include "dispatch/queue.h"
+
+#include "core/memory.h"
+
+static es_status add_task(es_queue *queue, const es_slice *slices, int64_t count, int retries,
+                          es_error *error)
+{
+    es_queued task = {.count = count, .retries = retries};
+    double cost = 0;
+    ES_CHECK(ES_RESERVE(error, queue->tasks, queue->task_capacity, queue->count + 1));
+    ES_CHECK(ES_RESERVE(error, queue->costs, queue->cost_capacity, queue->count + 1));
+    ES_CHECK(ES_NEW(error, task.slices, count));
+    for (int64_t i = 0; i < count; i++) {
+        task.slices[i] = slices[i];
+        cost += slices[i].seconds;
+    }
+    int64_t at = queue->count++;
+    for (; at > 0 && queue->costs[at - 1] < cost; at--) {
+        queue->tasks[at] = queue->tasks[at - 1];
+        queue->costs[at] = queue->costs[at - 1];
+    }
+    queue->tasks[at] = task;
+    queue->costs[at] = cost;
+    return ES_OK;
+}
+
+es_status es_queue_add(es_queue *queue, const es_slice *slices, int64_t count, int retries,
+                       es_error *error)
+{
+    for (int64_t first = 0, last = 0; first < count; first = last) {
+        while (last < count && slices[last].group == slices[first].group)
+            last++;
+        ES_CHECK(add_task(queue, slices + first, last - first, retries, error));
+    }
+    return ES_OK;
+}
+
+es_queued es_queue_take(es_queue *queue, int64_t place)
+{
+    es_queued task = queue->tasks[place];
+    for (queue->count--; place < queue->count; place++) {
+        queue->tasks[place] = queue->tasks[place + 1];
+        queue->costs[place] = queue->costs[place + 1];
+    }
+    return task;
+}
+
+void es_queue_release(es_queue *queue)
+{
+    while (queue->count)
+        free(queue->tasks[--queue->count].slices);
+    free(queue->tasks);
+    free(queue->costs);
+    *queue = (es_queue){0};
+}

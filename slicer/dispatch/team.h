@@ -1,0 +1,29 @@
+/* The devices of a run, with the threads and the memory shared out among them. */
+#ifndef ES_DISPATCH_TEAM_H
+#define ES_DISPATCH_TEAM_H
+
+#include "dispatch/listener.h"
+
+typedef struct {
+    es_device *devices[ES_MOST_DEVICES];
+    int count;
+    es_device_list names; /* of the same */
+    es_device *host;      /* all the threads, for the work before and after the slices */
+    int threads;
+    int64_t memory;   /* the budget of host memory */
+    int64_t reserved; /* of that, for the program and the matrix */
+} es_team;
+
+/* Open the devices that the options name, and give each the normalized matrix. Close the team
+ * whatever this returns. */
+es_status es_team_open(es_team *team, const es_options *options, const es_matrix *matrix,
+                       const es_listener *listener, es_error *error);
+void es_team_close(es_team *team);
+
+/* The device for the planner's products. */
+es_device *es_team_fastest(const es_team *team);
+
+/* Host memory in use at the peak, if the largest of `slices` slices takes `slice_bytes`. */
+int64_t es_team_peak_bytes(const es_team *team, int64_t slices, int64_t slice_bytes);
+
+#endif

@@ -1,0 +1,57 @@
+/* One run from a matrix to its eigenpairs: survey, plan, dispatch, merge. Both the C API and the
+ * command line are clients of this. */
+#ifndef ES_DRIVER_RUN_H
+#define ES_DRIVER_RUN_H
+
+#include "dispatch/dispatch.h"
+#include "merge/pairs.h"
+
+typedef struct {
+    double read, plan, solve, merge, write, total;
+} es_seconds;
+
+/* A run holds pointers to itself, so it must not be moved. */
+typedef struct {
+    const es_options *options;
+    es_listener client, listener; /* the caller's; and that with the time limit added */
+    double started;
+
+    es_matrix matrix; /* normalized */
+    uint64_t fingerprint;
+    es_team team;
+    es_selector selector; /* simplified */
+    es_survey survey;
+    es_planner planner;
+    es_range interval; /* in the user's units */
+    es_plan plan;
+
+    es_store store;
+    es_pairs pairs;   /* in the user's units */
+    es_ending ending; /* ES_SOLVED if the list is complete */
+    int64_t matvecs;
+    es_seconds seconds;
+} es_run;
+
+/* Take over the matrix, open the devices, survey and plan. A job that cannot fit its memory is
+ * refused. `started` is when the time limit began. Close the run whatever this returns. */
+es_status es_run_plan(es_run *run, const es_options *options, es_matrix *matrix,
+                      es_listener listener, double started, es_error *error);
+
+/* Keep finished slices as checkpoints in this folder, and take in those that it already holds.
+ * Without this call they stay in memory. */
+es_status es_run_recover(es_run *run, const char *folder, es_error *error);
+
+/* Solve what is not yet solved, and merge. The vectors go on the tape, from `offset` on. */
+es_status es_run_solve(es_run *run, es_tape *tape, int64_t offset, es_error *error);
+
+void es_run_close(es_run *run);
+
+/* What the plan predicts. */
+double es_run_estimated_count(const es_run *run);
+double es_run_predicted_seconds(const es_run *run);
+int64_t es_run_predicted_bytes(const es_run *run);
+
+/* Why the list is incomplete, as a clause; empty if it is complete. */
+const char *es_run_reason(const es_run *run);
+
+#endif

@@ -1,0 +1,60 @@
+/* Eigenslice: many eigenpairs of a large Hermitian matrix, by spectrum slicing.
+ *
+ * The library never prints or exits, and has no global state. A solver is for one thread at a time;
+ * different solvers are independent. */
+#ifndef EIGENSLICE_H
+#define EIGENSLICE_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define ES_API __attribute__((visibility("default")))
+
+/* These are also the exit statuses of the eigenslice program. */
+typedef enum {
+    ES_SUCCESS = 0,
+    ES_FAILURE = 1,   /* of the system: memory, a device */
+    ES_BAD_INPUT = 2, /* a setting or the matrix */
+    ES_INCOMPLETE = 3 /* the pairs that converged are there, but some may be missing */
+} es_result;
+
+typedef struct es_solver es_solver;
+
+/* A static string, such as "1.2.3". */
+ES_API const char *es_version(void);
+
+/* NULL if memory is short. */
+ES_API es_solver *es_solver_create(void);
+
+/* Frees the solver and its results. Accepts NULL. */
+ES_API void es_solver_destroy(es_solver *solver);
+
+/* Set a job key to a value written as in a job file: ("interval", "[0.6, 1.2]"). Both strings are
+ * copied. The keys that name a run or its files have no effect here. */
+ES_API es_result es_solver_set(es_solver *solver, const char *key, const char *value);
+
+/* Read the matrix, plan, solve and merge, all in memory. Earlier results are freed. */
+ES_API es_result es_solver_run(es_solver *solver);
+
+/* Why the last call to set or run did not succeed. The solver owns the string. */
+ES_API const char *es_solver_message(const es_solver *solver);
+
+/* The results of the last run. The solver owns the arrays until it runs again or is destroyed. */
+ES_API int64_t es_solver_rows(const es_solver *solver);
+ES_API int es_solver_is_complex(const es_solver *solver);
+ES_API int64_t es_solver_count(const es_solver *solver);
+ES_API const double *es_solver_eigenvalues(const es_solver *solver); /* ascending */
+ES_API const double *es_solver_residuals(const es_solver *solver);
+
+/* The orthonormal vectors, one after another. A complex entry is its real part, then its imaginary
+ * part. NULL if there are none, or `vectors` is false. */
+ES_API const double *es_solver_eigenvectors(const es_solver *solver);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,357 @@
+#include "job/job.h"
+
+#include "core/memory.h"
+#include "core/tape.h"
+#include "job/document.h"
+#include "matrix/model.h"
+
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { MOST_OPTIONS = 64 };
+
+typedef struct {
+    es_document document;
+    char folder[PATH_MAX]; /* of the file */
+    const yaml_node_t *jobs;
+    const yaml_node_t *origins[MOST_OPTIONS]; /* of the current job's settings */
+} reader;
+
+/* ---- Paths and names ---- */
+
+/* Make a path absolute, with no `.` or empty parts. */
+static es_status make_absolute(char **path, es_error *error)
+{
+    char here[PATH_MAX] = "";
+    if (**path != '/' && !getcwd(here, sizeof here))
+        return ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot tell the working directory");
+    ES_CHECK(es_path_join(path, here, *path, error));
+    char *to = *path;
+    for (const char *from = *path; *from; from++)
+        if (from[0] == '/' && from[1] == '.' && (from[2] == '/' || !from[2]))
+            from++;
+        else if (from[0] != '/' || (from[1] != '/' && from[1]))
+            *to++ = *from;
+    to[to == *path] = '\0';
+    return ES_OK;
+}
+
+static es_status name_after(const char *path, char **name, es_error *error)
+{
+    static const char *const packings[] = {".gz", ".bz2", ".xz", ".zst", NULL};
+    const char *slash = strrchr(path, '/');
+    ES_CHECK(es_string_set(error, name, slash && slash[1] ? slash + 1 : path));
+    for (bool packed = true; packed;) {
+        char *dot = strrchr(*name + 1, '.');
+        packed = dot && es_word_index(dot, packings) >= 0;
+        if (dot)
+            *dot = '\0';
+    }
+    return ES_OK;
+}
+
+static es_status locate_ledger(es_options *options, es_error *error)
+{
+    ES_CHECK(make_absolute(&options->output, error));
+    if (!options->database)
+        return es_path_join(&options->database, options->output, "runs.db", error);
+    return make_absolute(&options->database, error);
+}
+
+/* Fill in what has a default that depends on other settings. */
+static es_status complete(es_options *options, const char *file, es_error *error)
+{
+    es_model model;
+    if (!options->name && file)
+        ES_CHECK(name_after(file, &options->name, error));
+    if (es_is_model(options->matrix)) {
+        ES_CHECK(es_model_parse(options->matrix, &model, error));
+        if (!options->name)
+            ES_CHECK(es_string_set(error, &options->name, es_model_names[model.kind]));
+        for (char *newline = options->matrix; (newline = strchr(newline, '\n'));)
+            memmove(newline, newline + 1, strlen(newline));
+    } else {
+        if (!options->name)
+            ES_CHECK(name_after(options->matrix, &options->name, error));
+        ES_CHECK(make_absolute(&options->matrix, error));
+    }
+    return locate_ledger(options, error);
+}
+
+/* ---- Settings ---- */
+
+static es_status check_model(const es_options *options, es_error *error)
+{
+    es_model model;
+    es_status status = es_model_parse(options->matrix, &model, error);
+    if (status != ES_OK)
+        es_error_prefix(error, "matrix: ");
+    return status;
+}
+
+static bool is_null(const yaml_node_t *node)
+{
+    static const char *const spellings[] = {"", "~", "null", NULL};
+    return node->type == YAML_SCALAR_NODE && node->data.scalar.style == YAML_PLAIN_SCALAR_STYLE &&
+           es_word_index((const char *)node->data.scalar.value, spellings) >= 0;
+}
+
+static es_status set_from_node(reader *self, const es_option *option, const yaml_node_t *node,
+                               es_options *options, es_error *error)
+{
+    es_status status = ES_OK;
+    const es_option_type *type = option->type;
+    bool is_scalar = node->type == YAML_SCALAR_NODE;
+    bool is_model = type->is_text && type->has_parts && node->type == YAML_MAPPING_NODE;
+    es_text text = {0};
+    char *path = NULL;
+
+    if (!is_scalar && !is_model && (type->is_text || !type->has_parts))
+        return ES_REFUSE(error, "%s: expected %s, found a %s", option->key, option->syntax,
+                         node->type == YAML_SEQUENCE_NODE ? "list" : "mapping");
+    ES_TRY(es_document_flatten(&self->document, node, &text, error));
+    const char *value = is_null(node) ? "" : es_text_string(&text), *home = getenv("HOME");
+    if (type->is_path && is_scalar && *value) {
+        bool at_home = home && !strncmp(value, "~/", 2);
+        ES_TRY(
+            es_path_join(&path, at_home ? home : self->folder, value + (at_home ? 2 : 0), error));
+        value = path;
+    }
+    ES_TRY(es_options_set(options, option->key, value, error));
+    if (is_model)
+        ES_TRY(check_model(options, error));
+done:
+    free(path);
+    es_text_free(&text);
+    return status;
+}
+
+/* Find a key's option. `seen` lists those that its mapping has set so far. */
+static es_status admit(const char *key, const es_option **seen, const es_option **option,
+                       es_error *error)
+{
+    static const char *const others[] = {"jobs", NULL};
+    ES_CHECK(es_option_find(key, others, option, error));
+    for (; *seen; seen++) {
+        if (*seen == *option)
+            return ES_REFUSE(error, "the key '%s' is repeated", (*option)->key);
+        if ((*seen)->selector && (*option)->selector)
+            return ES_REFUSE(error, "'%s' and '%s' both select eigenvalues; keep one", (*seen)->key,
+                             (*option)->key);
+    }
+    *seen = *option;
+    return ES_OK;
+}
+
+static const char *key_of(reader *self, const yaml_node_pair_t *pair)
+{
+    const yaml_node_t *key = es_document_node(&self->document, pair->key);
+    return key->type == YAML_SCALAR_NODE ? (const char *)key->data.scalar.value : "[...]";
+}
+
+static es_status apply_mapping(reader *self, const yaml_node_t *mapping, int depth,
+                               es_options *options, es_error *error);
+
+/* What `<<` names: a mapping, or a list of them in which the earlier win. */
+static es_status apply_merged(reader *self, const yaml_node_t *node, int depth, es_options *options,
+                              es_error *error)
+{
+    if (node->type != YAML_SEQUENCE_NODE)
+        return apply_mapping(self, node, depth, options, error);
+    for (const yaml_node_item_t *item = node->data.sequence.items.top;
+         item > node->data.sequence.items.start; item--)
+        ES_CHECK(apply_mapping(self, es_document_node(&self->document, item[-1]), depth, options,
+                               error));
+    return ES_OK;
+}
+
+static es_status check_mapping(reader *self, const yaml_node_t *node, int depth, es_error *error)
+{
+    if (node->type != YAML_MAPPING_NODE)
+        return ES_REFUSE(error, "expected settings such as 'matrix: FILE', one on a line");
+    if (depth > ES_DEEPEST_NESTING)
+        return ES_REFUSE(error, "aliases nest deeper than the limit of %d", ES_DEEPEST_NESTING);
+    return es_document_spend(&self->document,
+                             8 * (node->data.mapping.pairs.top - node->data.mapping.pairs.start),
+                             error);
+}
+
+static es_status apply_mapping(reader *self, const yaml_node_t *mapping, int depth,
+                               es_options *options, es_error *error)
+{
+    es_document *document = &self->document;
+    const es_option *seen[MOST_OPTIONS] = {0}, *option;
+
+    ES_CHECK(
+        es_document_blame(document, mapping, check_mapping(self, mapping, depth, error), error));
+    const yaml_node_pair_t *first = mapping->data.mapping.pairs.start;
+    const yaml_node_pair_t *end = mapping->data.mapping.pairs.top;
+    for (const yaml_node_pair_t *pair = first; pair < end; pair++)
+        if (!strcmp(key_of(self, pair), "<<"))
+            ES_CHECK(apply_merged(self, es_document_node(document, pair->value), depth + 1, options,
+                                  error));
+    for (const yaml_node_pair_t *pair = first; pair < end; pair++) {
+        const yaml_node_t *key = es_document_node(document, pair->key);
+        const yaml_node_t *value = es_document_node(document, pair->value);
+        const char *name = key_of(self, pair);
+        if (!strcmp(name, "<<") || (value == self->jobs && depth == 0))
+            continue;
+        es_status status = es_words_match(name, "jobs")
+                               ? ES_REFUSE(error, "'jobs' may stand only once, at the top")
+                               : admit(name, seen, &option, error);
+        ES_CHECK(es_document_blame(document, key, status, error));
+        ES_CHECK(es_document_blame(document, value,
+                                   set_from_node(self, option, value, options, error), error));
+        self->origins[option - es_option_table] = value;
+    }
+    return ES_OK;
+}
+
+static es_status apply_flags(es_flags flags, es_options *options, es_error *error)
+{
+    const es_option *seen[MOST_OPTIONS] = {0}, *option;
+    for (int i = 0; i < flags.count; i++) {
+        const es_flag *flag = &flags.items[i];
+        ES_CHECK(admit(flag->option->key, seen, &option, error));
+        ES_CHECK(es_options_set(options, option->key, flag->value, error));
+        if (option->type->is_text && option->type->has_parts && es_is_model(flag->value))
+            ES_CHECK(check_model(options, error));
+    }
+    return ES_OK;
+}
+
+/* ---- Jobs ---- */
+
+/* A message that starts with a key is blamed on the line that set it. */
+static es_status check_job(const reader *self, const yaml_node_t *node, const es_options *options,
+                           es_error *error)
+{
+    es_status status = es_options_check(options, error);
+    if (status == ES_OK || !node)
+        return status;
+    for (int i = 0; es_option_table[i].key; i++) {
+        const char *key = es_option_table[i].key;
+        if (self->origins[i] && !strncmp(error->message, key, strlen(key)))
+            node = self->origins[i];
+    }
+    return es_document_blame(&self->document, node, status, error);
+}
+
+/* Settings come from the root, then the job's own mapping, then the flags. */
+static es_status make_job(reader *self, const yaml_node_t *root, const yaml_node_t *own,
+                          es_flags flags, es_job *job, es_error *error)
+{
+    es_options *options = &job->options;
+    memset(self->origins, 0, sizeof self->origins);
+    ES_CHECK(es_options_init(options, error));
+    if (root)
+        ES_CHECK(apply_mapping(self, root, 0, options, error));
+    job->status = own ? apply_mapping(self, own, 1, options, &job->error) : ES_OK;
+    ES_CHECK(apply_flags(flags, options, error));
+    if (job->status == ES_OK)
+        job->status = check_job(self, own ? own : root, options, &job->error);
+    if (job->status == ES_OK)
+        return complete(options, own ? NULL : self->document.path, error);
+    if (own && self->document.budget >= 0)
+        return ES_OK;
+    *error = job->error;
+    return job->status;
+}
+
+static es_status count_jobs(reader *self, const yaml_node_t *root, int64_t *count, es_error *error)
+{
+    *count = 1;
+    if (!root || root->type != YAML_MAPPING_NODE)
+        return ES_OK;
+    for (const yaml_node_pair_t *pair = root->data.mapping.pairs.start;
+         pair < root->data.mapping.pairs.top && !self->jobs; pair++)
+        if (es_words_match(key_of(self, pair), "jobs"))
+            self->jobs = es_document_node(&self->document, pair->value);
+    const yaml_node_t *jobs = self->jobs;
+    if (jobs)
+        *count = jobs->type == YAML_SEQUENCE_NODE
+                     ? jobs->data.sequence.items.top - jobs->data.sequence.items.start
+                     : 0;
+    if (*count >= 1 && *count <= ES_MOST_JOBS)
+        return ES_OK;
+    return es_document_blame(
+        &self->document, jobs,
+        ES_REFUSE(error, "jobs: expected a list of 1 to %d jobs", ES_MOST_JOBS), error);
+}
+
+es_status es_batch_parse(es_batch *batch, const char *path, const es_text *text, es_flags flags,
+                         es_error *error)
+{
+    es_status status = ES_OK;
+    reader self = {0};
+    const yaml_node_t *root = NULL;
+    int64_t count;
+
+    *batch = (es_batch){0};
+    if (path) {
+        const char *slash = strrchr(path, '/');
+        snprintf(self.folder, sizeof self.folder, "%.*s/", slash ? (int)(slash - path) : 1,
+                 slash ? path : ".");
+        ES_TRY(es_document_parse(&self.document, path, text, error));
+        if (!(root = yaml_document_get_root_node(&self.document.yaml)))
+            ES_TRY(ES_REFUSE(error, "%s: the file has no settings", path));
+    }
+    ES_TRY(count_jobs(&self, root, &count, error));
+    ES_TRY(ES_NEW(error, batch->jobs, count));
+    while (batch->count < count) {
+        const yaml_node_t *own =
+            self.jobs ? es_document_node(&self.document,
+                                         self.jobs->data.sequence.items.start[batch->count])
+                      : NULL;
+        ES_TRY(make_job(&self, root, own, flags, &batch->jobs[batch->count++], error));
+    }
+done:
+    es_document_close(&self.document);
+    return status;
+}
+
+es_status es_batch_read(es_batch *batch, const char *path, es_flags flags, es_error *error)
+{
+    es_text text = {0};
+    *batch = (es_batch){0};
+    es_status status = path ? es_document_slurp(path, &text, error) : ES_OK;
+    if (status == ES_OK)
+        status = es_batch_parse(batch, path, &text, flags, error);
+    es_text_free(&text);
+    return status;
+}
+
+void es_batch_release(es_batch *batch)
+{
+    while (batch->count)
+        es_options_release(&batch->jobs[--batch->count].options);
+    free(batch->jobs);
+    batch->jobs = NULL;
+}
+
+void es_job_format(const es_options *options, es_text *text)
+{
+    for (const es_option *option = es_option_table; option->key; option++) {
+        es_text value = {0};
+        if (es_option_format(option, options, &value))
+            es_text_add(text, "%s: %s\n", option->key, es_text_string(&value));
+        text->failed |= value.failed;
+        es_text_free(&value);
+    }
+}
+
+es_status es_flags_ledger(es_flags flags, char **path, es_error *error)
+{
+    es_status status = ES_OK;
+    es_options options;
+
+    ES_TRY(es_options_init(&options, error));
+    ES_TRY(apply_flags(flags, &options, error));
+    ES_TRY(locate_ledger(&options, error));
+    ES_TRY(es_string_set(error, path, options.database));
+done:
+    es_options_release(&options);
+    return status;
+}

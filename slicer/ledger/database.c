@@ -1,0 +1,125 @@
+/* The journal is SQLite's default, since write-ahead logging fails on network file systems. */
+#include "ledger/database.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+enum { APPLICATION = 0x45536c63, BUSY_MILLISECONDS = 120000 };
+
+/* Entry k takes a ledger from version k to k + 1. A released entry never changes. */
+static const char *const migrations[] = {
+    "CREATE TABLE runs ("
+    " run INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT, folder TEXT, status TEXT,"
+    " completeness TEXT, reason TEXT, started TEXT, count INTEGER, max_residual REAL,"
+    " matvecs INTEGER, peak_bytes INTEGER, read_seconds REAL, plan_seconds REAL,"
+    " solve_seconds REAL, merge_seconds REAL, write_seconds REAL, total_seconds REAL, job TEXT,"
+    " settings TEXT, matrix TEXT, fingerprint TEXT, scalar TEXT, \"rows\" INTEGER, entries INTEGER,"
+    " host TEXT, devices TEXT, version TEXT, libraries TEXT, estimated_count REAL,"
+    " predicted_seconds REAL, predicted_bytes INTEGER);"
+    "CREATE TABLE slices ("
+    " run INTEGER NOT NULL, \"index\" INTEGER NOT NULL, low REAL, high REAL, status TEXT,"
+    " method TEXT, \"filter\" TEXT, degree INTEGER, width INTEGER, device TEXT, count INTEGER,"
+    " matvecs INTEGER, seconds REAL, estimated_count REAL, predicted_seconds REAL,"
+    " PRIMARY KEY (run, \"index\")) WITHOUT ROWID;"
+    "CREATE TABLE events ("
+    " run INTEGER NOT NULL, seconds REAL, kind TEXT, slice INTEGER, device TEXT, text TEXT);"
+    "CREATE INDEX events_by_run ON events (run);",
+};
+
+es_status es_database_check(const es_database *database, int code)
+{
+    if (code == SQLITE_OK || code == SQLITE_ROW || code == SQLITE_DONE)
+        return ES_OK;
+    return ES_FAIL(database->error, code == SQLITE_NOTADB ? ES_ERROR_INPUT : ES_ERROR_SYSTEM,
+                   "the ledger %s: %s", database->path, sqlite3_errmsg(database->handle));
+}
+
+es_status es_database_execute(const es_database *database, const char *sql)
+{
+    return es_database_check(database, sqlite3_exec(database->handle, sql, NULL, NULL, NULL));
+}
+
+es_status es_database_prepare(const es_database *database, const char *sql,
+                              sqlite3_stmt **statement)
+{
+    return es_database_check(database,
+                             sqlite3_prepare_v2(database->handle, sql, -1, statement, NULL));
+}
+
+es_status es_database_integer(const es_database *database, const char *sql, int64_t *value)
+{
+    sqlite3_stmt *statement;
+    ES_CHECK(es_database_prepare(database, sql, &statement));
+    int code = sqlite3_step(statement);
+    *value = code == SQLITE_ROW ? sqlite3_column_int64(statement, 0) : 0;
+    es_status status = es_database_check(database, code);
+    sqlite3_finalize(statement);
+    return status;
+}
+
+/* IMMEDIATE takes the write lock at once; SQLite does not wait for one that it must upgrade to. */
+es_status es_database_begin(const es_database *database)
+{
+    return es_database_execute(database, "BEGIN IMMEDIATE");
+}
+
+es_status es_database_end(const es_database *database, es_status status)
+{
+    if (status == ES_OK)
+        status = es_database_execute(database, "COMMIT");
+    if (status != ES_OK)
+        (void)sqlite3_exec(database->handle, "ROLLBACK", NULL, NULL, NULL);
+    return status;
+}
+
+/* One query, so that all three answers are of one moment. Another program's database gives -1. */
+static es_status read_version(const es_database *database, int64_t *version)
+{
+    char sql[256];
+    snprintf(sql, sizeof sql,
+             "SELECT iif(application_id = %d, user_version, -min((SELECT count(*) FROM "
+             "sqlite_schema), 1)) FROM pragma_application_id, pragma_user_version",
+             APPLICATION);
+    ES_CHECK(es_database_integer(database, sql, version));
+    if (*version < 0)
+        return ES_REFUSE(database->error, "%s is a database, but not a ledger", database->path);
+    if (*version > ES_COUNT(migrations))
+        return ES_REFUSE(database->error, "the ledger %s was written by a newer Eigenslice",
+                         database->path);
+    return ES_OK;
+}
+
+static es_status migrate(const es_database *database)
+{
+    char sql[96];
+    int64_t version;
+    ES_CHECK(read_version(database, &version));
+    for (; version < ES_COUNT(migrations); version++)
+        ES_CHECK(es_database_execute(database, migrations[version]));
+    snprintf(sql, sizeof sql, "PRAGMA application_id = %d; PRAGMA user_version = %d", APPLICATION,
+             ES_COUNT(migrations));
+    return es_database_execute(database, sql);
+}
+
+es_status es_database_open(es_database *database, const char *path, bool create, es_error *error)
+{
+    int64_t version;
+    *database = (es_database){.path = path, .error = error};
+    if (!create && access(path, F_OK) != 0)
+        return ES_REFUSE(error, "there is no ledger at %s; name one with --database", path);
+    int flags = SQLITE_OPEN_READWRITE | (create ? SQLITE_OPEN_CREATE : 0);
+    ES_CHECK(es_database_check(database, sqlite3_open_v2(path, &database->handle, flags, NULL)));
+    ES_CHECK(
+        es_database_check(database, sqlite3_busy_timeout(database->handle, BUSY_MILLISECONDS)));
+    ES_CHECK(read_version(database, &version));
+    if (version == ES_COUNT(migrations))
+        return ES_OK;
+    ES_CHECK(es_database_begin(database));
+    return es_database_end(database, migrate(database));
+}
+
+void es_database_close(es_database *database)
+{
+    sqlite3_close(database->handle);
+    database->handle = NULL;
+}

@@ -1,0 +1,123 @@
+#include "ledger/folder.h"
+
+#include "core/memory.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define CHECKPOINTS "checkpoints"
+#define LOCK "run.lock"
+
+enum { LONGEST_NAME = 64 };
+
+/* Letters, digits, `.`, `_` and `-` stay; any run of other characters becomes one `_`. */
+static void name_folder(int64_t run, const char *name, char *folder, size_t size)
+{
+    size_t length = (size_t)snprintf(folder, size, "%" PRId64 "-", run);
+    for (bool replaced = false; *name && length + 1 < size; name++) {
+        bool is_letter = (*name | ' ') >= 'a' && (*name | ' ') <= 'z';
+        bool is_plain = is_letter || strchr("0123456789._-", *name);
+        if (is_plain || !replaced)
+            folder[length++] = (char)(is_plain ? *name : '_');
+        replaced = !is_plain;
+    }
+    folder[length] = '\0';
+}
+
+static int open_lock(const char *path, int flags)
+{
+    char name[PATH_MAX];
+    if (snprintf(name, sizeof name, "%s/" CHECKPOINTS "/" LOCK, path) >= (int)sizeof name)
+        return -1;
+    return open(name, flags | O_CLOEXEC, 0666);
+}
+
+/* A file system that has no locks cannot show who holds a folder; the run goes on regardless. */
+es_status es_folder_hold(es_folder *folder, const char *path, es_error *error)
+{
+    struct flock whole = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+    ES_CHECK(es_string_set(error, &folder->path, path));
+    ES_CHECK(es_path_join(&folder->checkpoints, folder->path, CHECKPOINTS, error));
+    ES_CHECK(es_folder_make(folder->checkpoints, error));
+    folder->lock = open_lock(folder->path, O_RDWR | O_CREAT);
+    if (folder->lock < 0)
+        return ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot write in %s", folder->checkpoints);
+    if (fcntl(folder->lock, F_OFD_SETLK, &whole) != 0 && (errno == EAGAIN || errno == EACCES)) {
+        close(folder->lock);
+        return ES_REFUSE(error, "another process is working in %s", folder->path);
+    }
+    folder->is_held = true;
+    return ES_OK;
+}
+
+bool es_folder_is_held(const char *path)
+{
+    struct flock whole = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+    int lock = path ? open_lock(path, O_RDONLY) : -1;
+    if (lock < 0)
+        return false;
+    bool is_held = fcntl(lock, F_OFD_GETLK, &whole) != 0 || whole.l_type != F_UNLCK;
+    close(lock);
+    return is_held;
+}
+
+es_status es_folder_claim(es_folder *folder, const char *output, int64_t run, const char *name,
+                          bool *claimed, es_error *error)
+{
+    char own[LONGEST_NAME], *path = NULL;
+    name_folder(run, name, own, sizeof own);
+    ES_CHECK(es_path_join(&path, output, own, error));
+    *claimed = mkdir(path, 0777) == 0;
+    es_status status = ES_OK;
+    if (*claimed)
+        status = es_folder_hold(folder, path, error);
+    else if (errno != EEXIST)
+        status = ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot make the folder %s", path);
+    free(path);
+    return status;
+}
+
+es_status es_folder_put(const es_folder *folder, const char *name, const char *text,
+                        es_error *error)
+{
+    es_status status = ES_OK;
+    es_tape tape;
+
+    ES_TRY(es_tape_create(&tape, folder->path, name, error));
+    ES_TRY(es_tape_write(&tape, 0, text, (int64_t)strlen(text), error));
+    ES_TRY(es_tape_commit(&tape, error));
+done:
+    es_tape_close(&tape);
+    return status;
+}
+
+void es_folder_tidy(const es_folder *folder)
+{
+    if (!folder->is_held)
+        return;
+    es_folder_sweep(folder->path, ES_DRAFT_SUFFIX);
+    es_folder_sweep(folder->checkpoints, "");
+    (void)rmdir(folder->checkpoints);
+}
+
+void es_folder_abandon(const es_folder *folder)
+{
+    es_folder_tidy(folder);
+    if (folder->is_held)
+        (void)rmdir(folder->path);
+}
+
+void es_folder_close(es_folder *folder)
+{
+    if (folder->is_held)
+        close(folder->lock);
+    free(folder->path);
+    free(folder->checkpoints);
+    *folder = (es_folder){0};
+}

@@ -1,0 +1,237 @@
+#include "ledger/ledger.h"
+
+#include "core/memory.h"
+#include "core/number.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+static const es_field event_fields[] = {
+    {"seconds", ES_FIELD_REAL, offsetof(es_event_record, seconds), false},
+    {"kind", ES_FIELD_LABEL, offsetof(es_event_record, kind), false},
+    {"slice", ES_FIELD_INTEGER, offsetof(es_event_record, slice), false},
+    {"device", ES_FIELD_LABEL, offsetof(es_event_record, device), false},
+    {"text", ES_FIELD_STRING, offsetof(es_event_record, text), false},
+    {0},
+};
+
+/* A table, as an array of structures. All but `runs` have a `run` column that the fields lack. */
+typedef struct {
+    const char *name, *order;
+    const es_field *fields;
+    size_t size;
+} table;
+
+static const table runs = {"runs", "run", es_run_fields, sizeof(es_record)};
+static const table slices = {"slices", "\"index\"", es_slice_fields, sizeof(es_slice_record)};
+static const table events_table = {"events", "rowid", event_fields, sizeof(es_event_record)};
+
+es_status es_events_add(es_events *events, es_event event, double seconds, es_error *error)
+{
+    es_event_record item = {seconds, es_label_of(event.kind),
+                            es_label_of(event.device ? event.device : ""), event.slice, NULL};
+    ES_CHECK(ES_RESERVE(error, events->items, events->capacity, events->count + 1));
+    ES_CHECK(es_string_set(error, &item.text, event.text));
+    events->items[events->count++] = item;
+    return ES_OK;
+}
+
+void es_events_release(es_events *events)
+{
+    while (events->count)
+        free(events->items[--events->count].text);
+    free(events->items);
+    *events = (es_events){0};
+}
+
+static void add_columns(es_text *sql, const table *from)
+{
+    for (const es_field *field = from->fields; field->column; field++)
+        es_text_add(sql, "%s\"%s\"", field == from->fields ? "" : ", ", field->column);
+}
+
+static es_status prepare(const es_database *ledger, es_text *sql, sqlite3_stmt **statement)
+{
+    es_status status = es_text_check(sql, ledger->error);
+    if (status == ES_OK)
+        status = es_database_prepare(ledger, sql->data, statement);
+    es_text_free(sql);
+    return status;
+}
+
+/* ---- Writing ---- */
+
+static int bind(sqlite3_stmt *statement, int place, const es_field *field, const void *row)
+{
+    const void *at = (const char *)row + field->offset;
+    if (field->type == ES_FIELD_INTEGER)
+        return sqlite3_bind_int64(statement, place, *(const int64_t *)at);
+    if (field->type == ES_FIELD_REAL)
+        return sqlite3_bind_double(statement, place, *(const double *)at);
+    const char *text = field->type == ES_FIELD_LABEL ? at : *(char *const *)at;
+    return sqlite3_bind_text(statement, place, text && *text ? text : NULL, -1, SQLITE_STATIC);
+}
+
+static es_status write_rows(const es_database *ledger, const table *to, int64_t run,
+                            const void *rows, int64_t count)
+{
+    es_status status = ES_OK;
+    es_text sql = {0};
+    sqlite3_stmt *statement = NULL;
+
+    es_text_add(&sql, "INSERT OR REPLACE INTO %s (%s", to->name, to == &runs ? "" : "run, ");
+    add_columns(&sql, to);
+    es_text_add(&sql, ") VALUES (");
+    if (to != &runs)
+        es_text_add(&sql, "%" PRId64 ", ", run);
+    for (const es_field *field = to->fields; field->column; field++)
+        es_text_add(&sql, field[1].column ? "?, " : "?)");
+    ES_TRY(prepare(ledger, &sql, &statement));
+    for (int64_t i = 0; i < count; i++) {
+        const void *row = (const char *)rows + (size_t)i * to->size;
+        for (int k = 0; to->fields[k].column; k++)
+            ES_TRY(es_database_check(ledger, bind(statement, k + 1, &to->fields[k], row)));
+        ES_TRY(es_database_check(ledger, sqlite3_step(statement)));
+        ES_TRY(es_database_check(ledger, sqlite3_reset(statement)));
+    }
+done:
+    sqlite3_finalize(statement);
+    return status;
+}
+
+/* A number whose folder exists, perhaps from another ledger, is passed over. */
+static es_status add_run(const es_database *ledger, es_record *record, const char *output,
+                         es_folder *folder)
+{
+    ES_CHECK(es_database_integer(ledger, "SELECT seq FROM sqlite_sequence WHERE name = 'runs'",
+                                 &record->run));
+    for (bool claimed = false; !claimed;)
+        ES_CHECK(
+            es_folder_claim(folder, output, ++record->run, record->name, &claimed, ledger->error));
+    ES_CHECK(es_string_set(ledger->error, &record->folder, folder->path));
+    return write_rows(ledger, &runs, record->run, record, 1);
+}
+
+es_status es_ledger_add(const es_database *ledger, es_record *record, const char *output,
+                        es_folder *folder)
+{
+    ES_CHECK(es_database_begin(ledger));
+    es_status status = es_database_end(ledger, add_run(ledger, record, output, folder));
+    if (status != ES_OK)
+        record->run = 0;
+    return status;
+}
+
+static es_status update(const es_database *ledger, const es_record *record, const es_events *events)
+{
+    char sql[64];
+    snprintf(sql, sizeof sql, "DELETE FROM slices WHERE run = %" PRId64, record->run);
+    ES_CHECK(es_database_execute(ledger, sql));
+    ES_CHECK(write_rows(ledger, &runs, record->run, record, 1));
+    ES_CHECK(write_rows(ledger, &slices, record->run, record->slices, record->slice_count));
+    return write_rows(ledger, &events_table, record->run, events->items, events->count);
+}
+
+es_status es_ledger_update(const es_database *ledger, const es_record *record, es_events *events)
+{
+    ES_CHECK(es_database_begin(ledger));
+    ES_CHECK(es_database_end(ledger, update(ledger, record, events)));
+    es_events_release(events);
+    return ES_OK;
+}
+
+/* ---- Reading ---- */
+
+static es_status read_row(sqlite3_stmt *statement, const es_field *fields, void *row,
+                          es_error *error)
+{
+    for (int k = 0; fields[k].column; k++) {
+        void *at = (char *)row + fields[k].offset;
+        if (fields[k].type == ES_FIELD_INTEGER) {
+            *(int64_t *)at = sqlite3_column_int64(statement, k);
+        } else if (fields[k].type == ES_FIELD_REAL) {
+            *(double *)at = sqlite3_column_double(statement, k);
+        } else {
+            const char *text = (const char *)sqlite3_column_text(statement, k);
+            if (fields[k].type == ES_FIELD_LABEL)
+                *(es_label *)at = es_label_of(text ? text : "");
+            else
+                ES_CHECK(es_string_set(error, at, text));
+        }
+    }
+    return ES_OK;
+}
+
+/* Append a run's rows to the growing array whose pointer is at `address`. */
+static es_status read_rows(const es_database *ledger, const table *from, int64_t run, void *address,
+                           int64_t *count, int64_t *capacity)
+{
+    es_status status = ES_OK;
+    es_text sql = {0};
+    sqlite3_stmt *statement = NULL;
+    int code;
+
+    es_text_add(&sql, "SELECT ");
+    add_columns(&sql, from);
+    es_text_add(&sql, " FROM %s WHERE run = %" PRId64 " ORDER BY %s", from->name, run, from->order);
+    ES_TRY(prepare(ledger, &sql, &statement));
+    while ((code = sqlite3_step(statement)) == SQLITE_ROW) {
+        char *rows;
+        ES_TRY(es_reserve(ledger->error, address, capacity, *count + 1, from->size));
+        memcpy(&rows, address, sizeof rows);
+        void *row = memset(rows + (size_t)(*count)++ * from->size, 0, from->size);
+        ES_TRY(read_row(statement, from->fields, row, ledger->error));
+    }
+    status = es_database_check(ledger, code);
+done:
+    sqlite3_finalize(statement);
+    return status;
+}
+
+es_status es_ledger_after(const es_database *ledger, int64_t run, int64_t *next)
+{
+    char sql[80];
+    snprintf(sql, sizeof sql, "SELECT min(run) FROM runs WHERE run > %" PRId64, run);
+    return es_database_integer(ledger, sql, next);
+}
+
+es_status es_ledger_find(const es_database *ledger, const char *name, int64_t *run)
+{
+    if (!es_words_match(name, "last")) {
+        if (es_parse_integer(name, run))
+            return ES_OK;
+        return ES_REFUSE(ledger->error, "'%.80s' is neither a run's number nor 'last'", name);
+    }
+    ES_CHECK(es_database_integer(ledger, "SELECT max(run) FROM runs", run));
+    return *run ? ES_OK : ES_REFUSE(ledger->error, "the ledger %s has no runs", ledger->path);
+}
+
+static es_status load(const es_database *ledger, int64_t run, es_record *record)
+{
+    int64_t count = 0, capacity = 1;
+    *record = (es_record){0};
+    ES_CHECK(read_rows(ledger, &runs, run, &record, &count, &capacity));
+    if (!count)
+        return ES_REFUSE(ledger->error, "the ledger %s has no run %" PRId64, ledger->path, run);
+    return read_rows(ledger, &slices, run, &record->slices, &record->slice_count,
+                     &record->slice_capacity);
+}
+
+es_status es_ledger_load(const es_database *ledger, int64_t run, es_record *record)
+{
+    ES_CHECK(load(ledger, run, record));
+    if (!es_label_is(record->status, "running") || es_folder_is_held(record->folder))
+        return ES_OK;
+    es_record_release(record); /* it may have finished since it was read */
+    ES_CHECK(load(ledger, run, record));
+    if (!es_label_is(record->status, "running"))
+        return ES_OK;
+    record->status = es_label_of("incomplete");
+    return es_string_set(ledger->error, &record->reason, "its process died");
+}
+
+es_status es_ledger_load_events(const es_database *ledger, int64_t run, es_events *events)
+{
+    return read_rows(ledger, &events_table, run, &events->items, &events->count, &events->capacity);
+}

@@ -1,0 +1,260 @@
+#include "ledger/record.h"
+
+#include "core/machine.h"
+#include "core/memory.h"
+#include "device/cpu/cpu.h"
+#include "eigenslice.h"
+#include "job/job.h"
+
+#include <archive.h>
+#include <inttypes.h>
+#include <math.h>
+#include <sqlite3.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+#include <yaml.h>
+
+/* clang-format off */
+#define RUN(type, name, in_summary) {#name, ES_FIELD_##type, offsetof(es_record, name), in_summary}
+#define PHASE(name) {#name "_seconds", ES_FIELD_REAL, offsetof(es_record, seconds.name), false}
+#define SLICE(type, name) {#name, ES_FIELD_##type, offsetof(es_slice_record, name), true}
+
+const es_field es_run_fields[] = {
+    RUN(INTEGER, run, true),
+    RUN(STRING, name, true),
+    RUN(STRING, folder, true),
+    RUN(LABEL, status, true),
+    RUN(LABEL, completeness, true),
+    RUN(STRING, reason, true),
+    RUN(LABEL, started, true),
+    RUN(INTEGER, count, true),
+    RUN(REAL, max_residual, true),
+    RUN(INTEGER, matvecs, true),
+    RUN(INTEGER, peak_bytes, true),
+    PHASE(read), PHASE(plan), PHASE(solve), PHASE(merge), PHASE(write), PHASE(total),
+    RUN(STRING, job, false),
+    RUN(STRING, settings, false),
+    RUN(STRING, matrix, false),
+    RUN(LABEL, fingerprint, false),
+    RUN(LABEL, scalar, false),
+    RUN(INTEGER, rows, false),
+    RUN(INTEGER, entries, false),
+    RUN(STRING, host, false),
+    RUN(STRING, devices, false),
+    RUN(LABEL, version, false),
+    RUN(STRING, libraries, false),
+    RUN(REAL, estimated_count, false),
+    RUN(REAL, predicted_seconds, false),
+    RUN(INTEGER, predicted_bytes, false),
+    {0},
+};
+
+const es_field es_slice_fields[] = {
+    SLICE(INTEGER, index),
+    SLICE(REAL, low),
+    SLICE(REAL, high),
+    SLICE(LABEL, status),
+    SLICE(LABEL, method),
+    SLICE(LABEL, filter),
+    SLICE(INTEGER, degree),
+    SLICE(INTEGER, width),
+    SLICE(LABEL, device),
+    SLICE(INTEGER, count),
+    SLICE(INTEGER, matvecs),
+    SLICE(REAL, seconds),
+    SLICE(REAL, estimated_count),
+    SLICE(REAL, predicted_seconds),
+    {0},
+};
+/* clang-format on */
+
+es_label es_label_of(const char *text)
+{
+    es_label label = {{0}};
+    memcpy(label.text, text, strnlen(text, sizeof label.text - 1));
+    return label;
+}
+
+es_label es_fingerprint_label(uint64_t fingerprint)
+{
+    es_label label = {{0}};
+    snprintf(label.text, sizeof label.text, "%016" PRIx64, fingerprint);
+    return label;
+}
+
+bool es_label_is(es_label label, const char *text)
+{
+    return !strcmp(label.text, text);
+}
+
+static es_status describe_software(es_record *record, es_error *error)
+{
+    char blas[160], host[256] = "";
+    es_text text = {0};
+    es_cpu_describe_blas(blas, sizeof blas);
+    es_text_add(&text, "%s; SQLite %s; libyaml %s; %s; compiler %s", blas, sqlite3_libversion(),
+                yaml_get_version_string(), archive_version_string(), __VERSION__);
+    ES_CHECK(es_text_take(&text, &record->libraries, error));
+    record->version = es_label_of(es_version());
+    (void)gethostname(host, sizeof host - 1);
+    return es_string_set(error, &record->host, host);
+}
+
+es_status es_record_start(es_record *record, const es_options *options, es_error *error)
+{
+    record->status = es_label_of("running");
+    record->completeness = es_label_of("unknown");
+    ES_CHECK(es_string_set(error, &record->reason, NULL));
+    ES_CHECK(describe_software(record, error));
+    if (record->run) /* it is being resumed */
+        return ES_OK;
+
+    es_text job = {0};
+    time_t now = time(NULL);
+    struct tm utc;
+    strftime(record->started.text, sizeof record->started.text, "%Y-%m-%dT%H:%M:%SZ",
+             gmtime_r(&now, &utc));
+    ES_CHECK(es_string_set(error, &record->name, options->name));
+    ES_CHECK(es_string_set(error, &record->matrix, options->matrix));
+    es_job_format(options, &job);
+    return es_text_take(&job, &record->job, error);
+}
+
+/* The options with every `auto` replaced by what the run chose. A selector that counts keeps its
+ * `slices` and `degree`, since its interval is not among the settings. */
+static es_status resolve_settings(es_record *record, const es_run *run, es_error *error)
+{
+    const es_plan *plan = &run->plan;
+    es_options resolved = *run->options;
+    es_text text = {0};
+    double *numbers;
+
+    ES_CHECK(ES_NEW(error, numbers, 2 * plan->count));
+    resolved.threads = run->team.threads;
+    resolved.memory = run->team.memory;
+    resolved.devices = run->team.names;
+    resolved.method = plan->slices[0].method;
+    for (int64_t i = 0; i < plan->count; i++) {
+        numbers[i] = plan->slices[i].cuts.high;
+        numbers[plan->count + i] = (double)plan->slices[i].degree;
+    }
+    if (resolved.selector.kind == ES_SELECT_INTERVAL) {
+        resolved.slices = (es_series){.is_list = true, .items = numbers, .count = plan->count - 1};
+        resolved.degree =
+            (es_series){.is_list = true, .items = numbers + plan->count, .count = plan->count};
+    }
+    es_job_format(&resolved, &text);
+    free(numbers);
+    return es_text_take(&text, &record->settings, error);
+}
+
+es_status es_record_add_slice(es_record *record, es_slice_record slice, es_error *error)
+{
+    ES_CHECK(ES_RESERVE(error, record->slices, record->slice_capacity, record->slice_count + 1));
+    int64_t at = record->slice_count++;
+    for (; at > 0 && record->slices[at - 1].low > slice.low; at--)
+        record->slices[at] = record->slices[at - 1];
+    record->slices[at] = slice;
+    for (; at < record->slice_count; at++)
+        record->slices[at].index = at;
+    return ES_OK;
+}
+
+static es_slice_record slice_of(const es_piece_facts *facts, const char *status, double pace)
+{
+    return (es_slice_record){.low = facts->cuts.low,
+                             .high = facts->cuts.high,
+                             .status = es_label_of(status),
+                             .method = es_label_of(es_method_names[facts->method]),
+                             .filter = es_label_of(es_shape_names[facts->shape]),
+                             .device = es_label_of(facts->device),
+                             .degree = facts->degree,
+                             .width = facts->width,
+                             .count = facts->count,
+                             .matvecs = facts->matvecs,
+                             .seconds = facts->seconds,
+                             .estimated_count = facts->estimated_count,
+                             .predicted_seconds = facts->predicted_seconds * pace};
+}
+
+es_status es_record_plan(es_record *record, const es_run *run, es_error *error)
+{
+    es_text devices = {0};
+    record->fingerprint = es_fingerprint_label(run->fingerprint);
+    record->scalar = es_label_of(run->matrix.is_complex ? "complex" : "real");
+    record->rows = run->matrix.rows;
+    record->entries = es_matrix_entries(&run->matrix);
+    record->estimated_count = es_run_estimated_count(run);
+    record->predicted_seconds = es_run_predicted_seconds(run);
+    record->predicted_bytes = es_run_predicted_bytes(run);
+    record->slice_count = 0;
+    for (int64_t i = 0; i < run->plan.count; i++) {
+        es_piece_facts facts = es_piece_planned(&run->plan.slices[i]);
+        ES_CHECK(es_record_add_slice(record, slice_of(&facts, "planned", run->survey.pace), error));
+    }
+    for (int i = 0; i < run->team.count; i++)
+        es_text_add(&devices, "%s%s: %s", i ? "; " : "", run->team.devices[i]->name,
+                    run->team.devices[i]->description);
+    ES_CHECK(es_text_take(&devices, &record->devices, error));
+    return resolve_settings(record, run, error);
+}
+
+es_status es_record_piece(es_record *record, const es_piece_facts *facts, double pace,
+                          es_error *error)
+{
+    es_range cuts = facts->cuts;
+    es_slice_record remainder = {0};
+    int64_t kept = 0;
+    for (int64_t i = 0; i < record->slice_count; i++) {
+        es_slice_record slice = record->slices[i];
+        if (slice.low >= cuts.low && slice.high <= cuts.high)
+            continue;
+        if (slice.low < cuts.high && slice.high > cuts.high) {
+            remainder = slice;
+            remainder.low = cuts.high;
+            slice.high = fmax(slice.low, cuts.low);
+        } else if (slice.low < cuts.low && slice.high > cuts.low) {
+            slice.high = cuts.low;
+        }
+        slice.index = kept;
+        if (slice.low < slice.high)
+            record->slices[kept++] = slice;
+    }
+    record->slice_count = kept;
+    if (remainder.low < remainder.high)
+        ES_CHECK(es_record_add_slice(record, remainder, error));
+    return es_record_add_slice(record, slice_of(facts, facts->is_solved ? "done" : "partial", pace),
+                               error);
+}
+
+es_status es_record_result(es_record *record, const es_run *run, es_error *error)
+{
+    const es_pairs *pairs = &run->pairs;
+    bool is_complete = run->ending == ES_SOLVED;
+
+    record->status = es_label_of(is_complete ? "complete" : "incomplete");
+    record->completeness = es_label_of(is_complete ? "checked" : "unknown");
+    record->count = pairs->count;
+    record->matvecs = run->matvecs;
+    record->peak_bytes = es_machine_peak_bytes();
+    record->max_residual = 0;
+    for (int64_t i = 0; i < record->slice_count; i++)
+        record->slices[i].count = 0;
+    for (int64_t j = 0, at = 0; j < pairs->count; j++) {
+        while (record->slices[at].low < run->store.pieces[pairs->pieces[j]].facts.cuts.low)
+            at++;
+        record->slices[at].count++;
+        record->max_residual = fmax(record->max_residual, pairs->residuals[j]);
+    }
+    return es_string_set(error, &record->reason, is_complete ? NULL : es_run_reason(run));
+}
+
+void es_record_release(es_record *record)
+{
+    for (const es_field *field = es_run_fields; field->column; field++)
+        if (field->type == ES_FIELD_STRING)
+            free(*(char **)((char *)record + field->offset));
+    free(record->slices);
+    *record = (es_record){0};
+}

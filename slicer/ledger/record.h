@@ -1,0 +1,68 @@
+/* The record of a run. Tables of fields drive both its rows in the ledger and its JSON summary. */
+#ifndef ES_LEDGER_RECORD_H
+#define ES_LEDGER_RECORD_H
+
+#include "driver/run.h"
+
+typedef struct {
+    char text[24];
+} es_label;
+
+typedef struct {
+    int64_t index;
+    double low, high;
+    es_label status, method, filter, device;
+    int64_t degree, width, count, matvecs;
+    double seconds, estimated_count, predicted_seconds;
+} es_slice_record;
+
+typedef struct {
+    int64_t run;
+    char *name, *folder, *reason;
+    es_label status, completeness, started;
+    int64_t count, matvecs, peak_bytes;
+    double max_residual;
+    es_seconds seconds;
+
+    char *job, *settings; /* as asked for, and as resolved; both YAML */
+    char *matrix;
+    es_label fingerprint, scalar;
+    int64_t rows, entries;
+    char *host, *devices, *libraries;
+    es_label version;
+    double estimated_count, predicted_seconds;
+    int64_t predicted_bytes;
+
+    es_slice_record *slices;
+    int64_t slice_count, slice_capacity;
+} es_record;
+
+typedef enum { ES_FIELD_INTEGER, ES_FIELD_REAL, ES_FIELD_LABEL, ES_FIELD_STRING } es_field_type;
+
+typedef struct {
+    const char *column;
+    es_field_type type;
+    size_t offset;
+    bool in_summary;
+} es_field;
+
+/* Each ends with a NULL column. */
+extern const es_field es_run_fields[], es_slice_fields[];
+
+es_label es_label_of(const char *text);
+es_label es_fingerprint_label(uint64_t fingerprint);
+bool es_label_is(es_label label, const char *text);
+
+/* Fill in what is known before, and after, planning and solving. */
+es_status es_record_start(es_record *record, const es_options *options, es_error *error);
+es_status es_record_plan(es_record *record, const es_run *run, es_error *error);
+es_status es_record_result(es_record *record, const es_run *run, es_error *error);
+
+/* A finished piece takes the place of the planned slices that it lies in. */
+es_status es_record_piece(es_record *record, const es_piece_facts *facts, double pace,
+                          es_error *error);
+
+es_status es_record_add_slice(es_record *record, es_slice_record slice, es_error *error);
+void es_record_release(es_record *record);
+
+#endif

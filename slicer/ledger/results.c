@@ -1,0 +1,114 @@
+#include "ledger/results.h"
+
+#include "core/memory.h"
+#include "core/number.h"
+#include "matrix/source.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#define VALUES_HEADER "index,eigenvalue,residual,slice"
+
+/* A .npy file of version 1: this, two bytes of length, and a Python dictionary that ends a line. */
+#define NPY_MAGIC "\x93NUMPY\x01"
+enum { NPY_PREAMBLE = 10 };
+
+es_status es_results_write_values(const es_folder *folder, const es_pairs *pairs,
+                                  const es_record *record, es_error *error)
+{
+    es_text csv = {0};
+    int64_t j = 0;
+    es_text_add(&csv, VALUES_HEADER "\n");
+    for (int64_t slice = 0; slice < record->slice_count; slice++)
+        for (int64_t end = j + record->slices[slice].count; j < end; j++)
+            es_text_add(&csv, "%" PRId64 ",%s,%s,%" PRId64 "\n", j + 1,
+                        es_format_real(pairs->values[j]).text,
+                        es_format_real(pairs->residuals[j]).text, slice);
+    es_status status = es_text_check(&csv, error);
+    if (status == ES_OK)
+        status = es_folder_put(folder, ES_VALUES_FILE, csv.data, error);
+    es_text_free(&csv);
+    return status;
+}
+
+static int describe(const es_pairs *pairs, bool fortran_order, char *text, size_t size)
+{
+    return snprintf(text, size,
+                    "{'descr': '%c%s', 'fortran_order': %s, 'shape': (%" PRId64 ", %" PRId64 "), }",
+                    __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? '<' : '>',
+                    es_is_complex(pairs->scalar) ? "c16" : "f8", fortran_order ? "True" : "False",
+                    pairs->rows, pairs->count);
+}
+
+es_status es_results_commit_vectors(const es_pairs *pairs, es_error *error)
+{
+    char header[ES_VECTORS_OFFSET] = NPY_MAGIC;
+    size_t room = sizeof header - NPY_PREAMBLE;
+    size_t length = (size_t)describe(pairs, true, header + NPY_PREAMBLE, room);
+    header[NPY_PREAMBLE - 2] = (char)room;
+    memset(header + NPY_PREAMBLE + length, ' ', room - length);
+    header[sizeof header - 1] = '\n';
+    ES_CHECK(es_tape_write(pairs->tape, 0, header, sizeof header, error));
+    return es_tape_commit(pairs->tape, error);
+}
+
+static es_status read_rows(es_source *source, es_pairs *pairs, es_error *error)
+{
+    int64_t capacities[2] = {0}, number;
+    char *line;
+
+    ES_CHECK(es_source_line(source, &line));
+    if (!line || strcmp(line, VALUES_HEADER) != 0)
+        return ES_REFUSE(error, "expected the header " VALUES_HEADER);
+    for (;;) {
+        ES_CHECK(es_source_line(source, &line));
+        if (!line)
+            return ES_OK;
+        if (!*line)
+            continue;
+        ES_CHECK(ES_RESERVE(error, pairs->values, capacities[0], pairs->count + 1));
+        ES_CHECK(ES_RESERVE(error, pairs->residuals, capacities[1], pairs->count + 1));
+        const char *at = es_scan_integer(line, &number);
+        at = at && *at == ',' ? es_scan_real(at + 1, &pairs->values[pairs->count]) : NULL;
+        at = at && *at == ',' ? es_scan_real(at + 1, &pairs->residuals[pairs->count]) : NULL;
+        if (!at || *at != ',' || !es_parse_integer(at + 1, &number))
+            return ES_REFUSE(error, "expected four numbers: " VALUES_HEADER);
+        pairs->count++;
+    }
+}
+
+es_status es_results_read_values(const char *folder, es_pairs *pairs, es_error *error)
+{
+    es_source source;
+    char *path = NULL;
+
+    ES_CHECK(es_path_join(&path, folder, ES_VALUES_FILE, error));
+    es_status status = es_source_open(&source, path, error);
+    if (status == ES_OK)
+        status = read_rows(&source, pairs, error);
+    status = es_source_blame(&source, path, status);
+    es_source_close(&source);
+    free(path);
+    return status;
+}
+
+es_status es_results_open_vectors(const char *folder, es_pairs *pairs, es_error *error)
+{
+    char found[ES_VECTORS_OFFSET + 1] = "", expected[2][ES_VECTORS_OFFSET];
+    const unsigned char *length = (const unsigned char *)found + NPY_PREAMBLE - 2;
+    const char *text = found + NPY_PREAMBLE;
+
+    ES_CHECK(es_tape_open(pairs->tape, folder, ES_VECTORS_FILE, error));
+    ES_CHECK(es_tape_read(pairs->tape, 0, found, ES_VECTORS_OFFSET, error));
+    pairs->offset = NPY_PREAMBLE + length[0] + 256 * length[1];
+    bool matches = false;
+    for (int order = 0; order < (es_min(pairs->count, pairs->rows) > 1 ? 1 : 2); order++)
+        matches |=
+            !strncmp(text, expected[order],
+                     (size_t)describe(pairs, !order, expected[order], sizeof expected[order]));
+    if (strcmp(found, NPY_MAGIC) != 0 || !matches)
+        return ES_REFUSE(error, "%s does not match " ES_VALUES_FILE " and the matrix: expected %s",
+                         pairs->tape->path, expected[0]);
+    return ES_OK;
+}

@@ -1,0 +1,26 @@
+/* The two files that hold a run's eigenpairs. */
+#ifndef ES_LEDGER_RESULTS_H
+#define ES_LEDGER_RESULTS_H
+
+#include "ledger/folder.h"
+
+#define ES_VALUES_FILE "eigenvalues.csv"
+#define ES_VECTORS_FILE "eigenvectors.npy"
+
+/* Where the vectors start in a file that we write. */
+enum { ES_VECTORS_OFFSET = 128 };
+
+/* Write the values; the record says which slice each came from. */
+es_status es_results_write_values(const es_folder *folder, const es_pairs *pairs,
+                                  const es_record *record, es_error *error);
+
+/* Put the header before the vectors on the pairs' tape, and commit it. */
+es_status es_results_commit_vectors(const es_pairs *pairs, es_error *error);
+
+/* Read the values, and the residuals that are claimed for them. */
+es_status es_results_read_values(const char *folder, es_pairs *pairs, es_error *error);
+
+/* Open the pairs' tape on the vectors, which must have the pairs' shape and type. */
+es_status es_results_open_vectors(const char *folder, es_pairs *pairs, es_error *error);
+
+#endif

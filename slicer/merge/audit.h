@@ -1,0 +1,12 @@
+/* An audit of stored eigenpairs, which need not fit in memory. */
+#ifndef ES_MERGE_AUDIT_H
+#define ES_MERGE_AUDIT_H
+
+#include "merge/pairs.h"
+
+/* Compute each vector's residual for these normalized values, and the largest entry of X^H X - I,
+ * in about `budget` bytes on a CPU device. */
+es_status es_audit(es_device *host, const es_pairs *pairs, const double *values, int64_t budget,
+                   double *residuals, double *orthogonality);
+
+#endif

@@ -1,0 +1,155 @@
+/* Pieces are taken in ascending order, and a pair once accepted never changes.
+ *
+ * For approximate eigenpairs, |x^H y| <= (residual of x + residual of y) / |difference of values|.
+ * So only pairs near a cut need to be compared. The accepted ones among those are projected out of
+ * the new piece's. What is left of a duplicate has length near 0, and of a new vector near 1,
+ * whichever basis each slice chose for a multiple eigenvalue: slices overlap by far more than their
+ * residuals, so there is nothing in between. Values never decide what is a duplicate. */
+#include "merge/merge.h"
+
+#include "method/ritz.h"
+
+#include <math.h>
+
+/* Of a squared length after projection. */
+#define NEW_DIRECTION 0.5
+
+enum { PANEL = 32 }; /* accepted vectors read back at a time */
+
+typedef struct {
+    es_device *host;
+    es_pairs *pairs;
+    double orthogonality;
+} merger;
+
+/* List the accepted pairs that could be less than orthogonal to some new one, and count the leading
+ * new ones that include all such. */
+static void find_close(const merger *self, const double *values, const double *residuals,
+                       int64_t count, int64_t *close, int64_t *close_count, int64_t *head)
+{
+    const es_pairs *pairs = self->pairs;
+    *close_count = *head = 0;
+    for (int64_t i = 0; i < pairs->count; i++)
+        for (int64_t j = count - 1; j >= 0; j--)
+            if (pairs->residuals[i] + residuals[j] + 1e-16 >=
+                self->orthogonality * (values[j] - pairs->values[i])) {
+                close[(*close_count)++] = i;
+                *head = es_max(*head, j + 1);
+                break;
+            }
+}
+
+/* Project these accepted vectors out of Y, unless it is orthogonal enough to them. */
+static es_status project_accepted(const merger *self, const int64_t *indices, int64_t count,
+                                  es_block Y, bool *changed)
+{
+    es_status status = ES_OK;
+    es_device *host = self->host;
+    es_mark mark = es_scratch_mark(host);
+    es_block panel;
+    es_dense C;
+
+    ES_TRY(es_scratch_block(host, Y.scalar, Y.rows, es_min(count, PANEL), &panel));
+    ES_TRY(es_scratch_dense(host, Y.scalar, panel.columns, Y.columns, &C));
+    for (int64_t first = 0; first < count; first += PANEL) {
+        es_block X = es_columns(panel, 0, count - first);
+        C.rows = X.columns;
+        ES_TRY(es_pairs_read(self->pairs, host, indices + first, X));
+        ES_TRY(es_block_inner(host, X, Y, C));
+        if (sqrt(es_dense_longest_squared(C)) > self->orthogonality) {
+            ES_TRY(es_block_subtract(host, X, C, Y));
+            *changed = true;
+        }
+    }
+done:
+    es_scratch_release(host, mark);
+    return status;
+}
+
+/* Replace the projected Y by eigenvectors that span what is new in it. */
+static es_status keep_new(es_device *host, es_block *Y, double *values)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(host);
+    int64_t kept = 0;
+    es_dense G;
+
+    ES_TRY(es_scratch_dense(host, Y->scalar, Y->columns, Y->columns, &G));
+    ES_TRY(es_block_gram(host, *Y, G));
+    ES_TRY(es_dense_eigh(host, G, ES_DESCENDING, values));
+    for (; kept < Y->columns && values[kept] > NEW_DIRECTION; kept++)
+        es_dense_scale_column(G, kept, 1 / sqrt(values[kept]));
+    ES_TRY(es_block_rotate(host, *Y, es_dense_part(G, 0, 0, G.rows, kept)));
+    Y->columns = kept;
+    ES_TRY(es_rayleigh_ritz(host, *Y, values));
+done:
+    es_scratch_release(host, mark);
+    return status;
+}
+
+/* Copies of one eigenvalue from two pieces may be out of order by rounding; the later is raised. */
+static es_status accept(const merger *self, int64_t piece, es_block Y, const double *values)
+{
+    es_pairs *pairs = self->pairs;
+    int64_t first = pairs->count;
+    for (int64_t j = first; j < first + Y.columns; j++) {
+        pairs->values[j] = fmax(values[j - first], j ? pairs->values[j - 1] : -INFINITY);
+        pairs->pieces[j] = piece;
+    }
+    ES_CHECK(es_residuals(self->host, Y, pairs->values + first, pairs->residuals + first));
+    ES_CHECK(es_pairs_write(pairs, self->host, first, Y));
+    pairs->count += Y.columns;
+    return ES_OK;
+}
+
+static es_status merge_piece(const merger *self, const es_store *store, int64_t place,
+                             es_range wanted)
+{
+    es_status status = ES_OK;
+    es_device *host = self->host;
+    es_mark mark = es_scratch_mark(host);
+    const es_piece *piece = &store->pieces[place];
+    int64_t first = 0, last = piece->facts.count, *close, close_count, head_count;
+    es_block Y = {0};
+    double *new_values;
+    bool changed = false;
+
+    while (first < last && piece->values[first] < wanted.low)
+        first++;
+    while (first < last && piece->values[last - 1] > wanted.high)
+        last--;
+    if (first == last)
+        return ES_OK;
+    const double *values = piece->values + first;
+    ES_TRY(es_block_create(host, store->scalar, store->rows, piece->facts.count, &Y));
+    ES_TRY(es_piece_load(store, piece, Y, &self->pairs->tape->seconds, &host->error));
+    ES_TRY(ES_SCRATCH(host, close, self->pairs->count));
+    ES_TRY(ES_SCRATCH(host, new_values, last - first));
+
+    find_close(self, values, piece->residuals + first, last - first, close, &close_count,
+               &head_count);
+    es_block head = es_columns(Y, first, head_count);
+    ES_TRY(project_accepted(self, close, close_count, head, &changed));
+    if (changed)
+        ES_TRY(keep_new(host, &head, new_values));
+    ES_TRY(accept(self, place, head, changed ? new_values : values));
+    ES_TRY(accept(self, place, es_columns(Y, first + head_count, last - first - head_count),
+                  values + head_count));
+done:
+    es_scratch_release(host, mark);
+    es_block_destroy(host, &Y);
+    return status;
+}
+
+es_status es_merge(es_device *host, const es_store *store, es_range wanted, double orthogonality,
+                   es_pairs *pairs)
+{
+    merger self = {host, pairs, orthogonality};
+    int64_t most = 0;
+    for (int64_t i = 0; i < store->count; i++)
+        most += store->pieces[i].facts.count;
+    ES_CHECK(es_pairs_reserve(pairs, most, &host->error));
+    for (int64_t i = 0; i < store->count; i++)
+        ES_CHECK(merge_piece(&self, store, i, wanted));
+    return ES_OK;
+}

@@ -1,0 +1,113 @@
+#include "merge/pairs.h"
+
+#include "core/memory.h"
+
+enum { PANEL = 16 }; /* vectors turned at a time */
+
+void es_pairs_release(es_pairs *pairs)
+{
+    free(pairs->values);
+    free(pairs->residuals);
+    free(pairs->pieces);
+    pairs->values = pairs->residuals = NULL;
+    pairs->pieces = NULL;
+    pairs->count = 0;
+}
+
+es_status es_pairs_reserve(es_pairs *pairs, int64_t capacity, es_error *error)
+{
+    es_pairs_release(pairs);
+    ES_CHECK(ES_NEW(error, pairs->values, capacity));
+    ES_CHECK(ES_NEW(error, pairs->residuals, capacity));
+    return ES_NEW(error, pairs->pieces, capacity);
+}
+
+static int64_t vector_bytes(const es_pairs *pairs)
+{
+    return pairs->rows * es_scalar_bytes(pairs->scalar);
+}
+
+static int64_t offset_of(const es_pairs *pairs, int64_t index)
+{
+    return pairs->offset + index * vector_bytes(pairs);
+}
+
+/* Between the rows of X and its columns laid end to end. */
+static void turn(const es_device *host, es_block X, double *columns, bool to_columns)
+{
+    enum { TILE = 64 };
+    int64_t parts = es_scalar_parts(X.scalar), stride = parts * X.stride;
+#pragma omp parallel for num_threads(host->threads) if (X.rows > 16L * TILE)
+    for (int64_t first = 0; first < X.rows; first += TILE)
+        for (int64_t j = 0; j < parts * X.columns; j++) {
+            double *row = (double *)X.data + j;
+            double *column = columns + j / parts * parts * X.rows + j % parts;
+            for (int64_t i = first; i < es_min(first + TILE, X.rows); i++)
+                if (to_columns)
+                    column[parts * i] = row[stride * i];
+                else
+                    row[stride * i] = column[parts * i];
+        }
+}
+
+es_status es_pairs_write(es_pairs *pairs, es_device *host, int64_t first, es_block X)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(host);
+    double *columns;
+
+    ES_TRY(
+        ES_SCRATCH(host, columns, es_min(X.columns, PANEL) * X.rows * es_scalar_parts(X.scalar)));
+    for (int64_t j = 0; j < X.columns; j += PANEL) {
+        es_block panel = es_columns(X, j, PANEL);
+        double start = es_now();
+        turn(host, panel, columns, true);
+        pairs->tape->seconds += es_now() - start;
+        ES_TRY(es_tape_write(pairs->tape, offset_of(pairs, first + j), columns,
+                             panel.columns * vector_bytes(pairs), &host->error));
+    }
+done:
+    es_scratch_release(host, mark);
+    return status;
+}
+
+es_status es_pairs_read(const es_pairs *pairs, es_device *host, const int64_t *indices, es_block X)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(host);
+    int64_t length = X.rows * es_scalar_parts(X.scalar);
+    double *columns;
+
+    ES_TRY(ES_SCRATCH(host, columns, es_min(X.columns, PANEL) * length));
+    for (int64_t first = 0; first < X.columns; first += PANEL) {
+        es_block panel = es_columns(X, first, PANEL);
+        for (int64_t j = 0; j < panel.columns; j++)
+            ES_TRY(es_tape_read(pairs->tape, offset_of(pairs, indices[first + j]),
+                                columns + j * length, vector_bytes(pairs), &host->error));
+        turn(host, panel, columns, false);
+    }
+done:
+    es_scratch_release(host, mark);
+    return status;
+}
+
+es_status es_pairs_keep(es_pairs *pairs, int64_t first, int64_t count, es_error *error)
+{
+    es_status status = ES_OK;
+    int64_t size = vector_bytes(pairs);
+    char *vector = NULL;
+
+    ES_TRY(ES_NEW(error, vector, first ? size : 0));
+    for (int64_t j = 0; first && j < count; j++) {
+        ES_TRY(es_tape_read(pairs->tape, offset_of(pairs, first + j), vector, size, error));
+        ES_TRY(es_tape_write(pairs->tape, offset_of(pairs, j), vector, size, error));
+        pairs->values[j] = pairs->values[first + j];
+        pairs->residuals[j] = pairs->residuals[first + j];
+        pairs->pieces[j] = pairs->pieces[first + j];
+    }
+    pairs->count = count;
+    ES_TRY(es_tape_truncate(pairs->tape, offset_of(pairs, count), error));
+done:
+    free(vector);
+    return status;
+}

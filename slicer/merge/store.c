@@ -1,0 +1,261 @@
+/* A checkpoint is a header, the values, the residuals, and the vectors row by row, all in the
+ * machine's byte order. The header's checksum covers everything. */
+#include "merge/store.h"
+
+#include "core/memory.h"
+#include "core/random.h"
+#include "device/operations.h"
+
+#include <dirent.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#define MAGIC "eigenslice slice"
+#define SUFFIX ".slice"
+enum { VERSION = 1 };
+
+typedef struct {
+    char magic[16];
+    int64_t version;
+    uint64_t identity;
+    es_piece_facts facts;
+    uint64_t checksum;
+} header;
+
+static int64_t list_bytes(const es_piece *piece)
+{
+    return piece->facts.count * (int64_t)sizeof(double);
+}
+
+static int64_t row_bytes(const es_store *store, const es_piece *piece)
+{
+    return piece->facts.count * es_scalar_bytes(store->scalar);
+}
+
+static int64_t row_offset(const es_store *store, const es_piece *piece, int64_t row)
+{
+    return (int64_t)sizeof(header) + 2 * list_bytes(piece) + row * row_bytes(store, piece);
+}
+
+static uint64_t hash_lists(const es_piece *piece)
+{
+    uint64_t hash = es_hash_bytes(0, &piece->facts, sizeof piece->facts);
+    hash = es_hash_bytes(hash, piece->values, (size_t)list_bytes(piece));
+    return es_hash_bytes(hash, piece->residuals, (size_t)list_bytes(piece));
+}
+
+static uint64_t hash_rows(uint64_t hash, const char *rows, int64_t count, int64_t length)
+{
+    for (int64_t i = 0; i < count; i++)
+        hash = es_hash_bytes(hash, rows + i * length, (size_t)length);
+    return hash;
+}
+
+static es_status allocate_lists(es_piece *piece, es_error *error)
+{
+    ES_CHECK(ES_NEW(error, piece->values, piece->facts.count));
+    return ES_NEW(error, piece->residuals, piece->facts.count);
+}
+
+es_piece_facts es_piece_planned(const es_slice *slice)
+{
+    return (es_piece_facts){.cuts = slice->cuts,
+                            .index = slice->index,
+                            .method = slice->method,
+                            .shape = slice->shape,
+                            .degree = slice->degree,
+                            .width = slice->width,
+                            .estimated_count = slice->count,
+                            .predicted_seconds = slice->seconds};
+}
+
+void es_piece_release(es_piece *piece)
+{
+    free(piece->values);
+    free(piece->residuals);
+    es_tape_close(&piece->tape);
+    *piece = (es_piece){0};
+}
+
+static es_status write_piece(const es_store *store, es_device *device, es_block X, es_piece *piece)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_error *error = &device->error;
+    es_tape *tape = &piece->tape;
+    header head = {{0}, VERSION, store->identity, piece->facts, hash_lists(piece)};
+    int64_t length = row_bytes(store, piece), list = list_bytes(piece), lists = sizeof head;
+    es_block strip;
+
+    memcpy(head.magic, MAGIC, sizeof head.magic);
+    ES_TRY(es_scratch_strip(device, X, &strip));
+    for (int64_t first = 0; first < X.rows && length; first += strip.rows) {
+        es_block rows = es_rows(X, first, strip.rows);
+        ES_TRY(es_block_download(device, rows, strip));
+        ES_TRY(es_tape_write(tape, row_offset(store, piece, first), strip.data, rows.rows * length,
+                             error));
+        double start = es_now();
+        if (store->folder)
+            head.checksum = hash_rows(head.checksum, strip.data, rows.rows, length);
+        tape->seconds += es_now() - start;
+    }
+    ES_TRY(es_tape_write(tape, 0, &head, sizeof head, error));
+    ES_TRY(es_tape_write(tape, lists, piece->values, list, error));
+    ES_TRY(es_tape_write(tape, lists + list, piece->residuals, list, error));
+    ES_TRY(es_tape_commit(tape, error));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_piece_save(const es_store *store, es_device *device, es_piece_facts facts,
+                        const es_answer *answer, es_piece *piece, double *seconds)
+{
+    *piece = (es_piece){.facts = facts};
+    ES_CHECK(allocate_lists(piece, &device->error));
+    for (int64_t j = 0; j < facts.count; j++) {
+        piece->values[j] = answer->values[j];
+        piece->residuals[j] = answer->residuals[j];
+    }
+    snprintf(piece->name, sizeof piece->name, "%016" PRIx64 SUFFIX,
+             es_hash_bytes(0, &facts.cuts, sizeof facts.cuts));
+    if (store->folder)
+        ES_CHECK(es_tape_create(&piece->tape, store->folder, piece->name, &device->error));
+    ES_CHECK(write_piece(store, device, answer->vectors, piece));
+    if (store->folder) { /* a run may have more slices than a process may have open files */
+        *seconds += piece->tape.seconds;
+        es_tape_close(&piece->tape);
+    }
+    return ES_OK;
+}
+
+es_status es_piece_load(const es_store *store, const es_piece *piece, es_block X, double *seconds,
+                        es_error *error)
+{
+    es_status status = ES_OK;
+    es_tape tape = piece->tape;
+    int64_t length = row_bytes(store, piece), strip = es_max(ES_MIB / es_max(length, 1), 1);
+
+    if (store->folder)
+        ES_TRY(es_tape_open(&tape, store->folder, piece->name, error));
+    for (int64_t first = 0; first < X.rows; first += strip) {
+        es_block rows = es_rows(X, first, strip);
+        ES_TRY(es_tape_read(&tape, row_offset(store, piece, first), rows.data, rows.rows * length,
+                            error));
+        for (int64_t i = rows.rows - 1; i > 0; i--) /* spread the rows out to the block's stride */
+            memmove(es_block_at(rows, i, 0), (char *)rows.data + i * length, (size_t)length);
+    }
+done:
+    if (store->folder) {
+        *seconds += tape.seconds;
+        es_tape_close(&tape);
+    }
+    return status;
+}
+
+es_status es_store_add(es_store *store, es_piece *piece, es_error *error)
+{
+    ES_CHECK(ES_RESERVE(error, store->pieces, store->capacity, store->count + 1));
+    int64_t at = store->count++;
+    for (; at > 0 && store->pieces[at - 1].facts.cuts.low > piece->facts.cuts.low; at--)
+        store->pieces[at] = store->pieces[at - 1];
+    store->pieces[at] = *piece;
+    *piece = (es_piece){0};
+    return ES_OK;
+}
+
+/* A checkpoint that is not whole, or not this problem's, is an input error. */
+static es_status read_piece(const es_store *store, es_piece *piece, es_error *error)
+{
+    es_status status = ES_OK;
+    es_tape tape;
+    header head;
+    char *rows = NULL;
+
+    ES_TRY(es_tape_open(&tape, store->folder, piece->name, error));
+    ES_TRY(es_tape_read(&tape, 0, &head, sizeof head, error));
+    if (memcmp(head.magic, MAGIC, sizeof head.magic) != 0 || head.version != VERSION ||
+        head.identity != store->identity || head.facts.count < 0 || head.facts.count > store->rows)
+        ES_TRY(ES_REFUSE(error, "%s is not a checkpoint of this run", tape.path));
+    piece->facts = head.facts;
+    int64_t length = row_bytes(store, piece), list = list_bytes(piece), lists = sizeof head;
+    int64_t strip = es_max(ES_MIB / es_max(length, 1), 1);
+    ES_TRY(allocate_lists(piece, error));
+    ES_TRY(ES_NEW(error, rows, strip * length));
+    ES_TRY(es_tape_read(&tape, lists, piece->values, list, error));
+    ES_TRY(es_tape_read(&tape, lists + list, piece->residuals, list, error));
+    uint64_t hash = hash_lists(piece);
+    for (int64_t first = 0; first < store->rows && length; first += strip) {
+        int64_t count = es_min(strip, store->rows - first);
+        ES_TRY(es_tape_read(&tape, row_offset(store, piece, first), rows, count * length, error));
+        hash = hash_rows(hash, rows, count, length);
+    }
+    if (hash != head.checksum)
+        status = ES_REFUSE(error, "%s is damaged", tape.path);
+done:
+    free(rows);
+    es_tape_close(&tape);
+    return status;
+}
+
+es_status es_store_recover(es_store *store, int64_t *damaged, es_error *error)
+{
+    es_status status = ES_OK;
+    es_folder_sweep(store->folder, ES_DRAFT_SUFFIX);
+    DIR *listing = opendir(store->folder);
+    if (!listing)
+        return ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot list %s", store->folder);
+    for (const struct dirent *entry; status == ES_OK && (entry = readdir(listing));) {
+        es_piece piece = {0};
+        const char *suffix = strrchr(entry->d_name, '.');
+        if (!suffix || strcmp(suffix, SUFFIX) != 0 || strlen(entry->d_name) >= sizeof piece.name)
+            continue;
+        memcpy(piece.name, entry->d_name, strlen(entry->d_name));
+        status = read_piece(store, &piece, error);
+        if (status == ES_OK && piece.facts.is_solved) {
+            status = es_store_add(store, &piece, error);
+        } else if (status == ES_OK || status == ES_ERROR_INPUT) {
+            *damaged += status != ES_OK;
+            status = ES_OK;
+            (void)unlinkat(dirfd(listing), entry->d_name, 0);
+        }
+        es_piece_release(&piece);
+    }
+    closedir(listing);
+    return status;
+}
+
+bool es_store_find_gap(const es_store *store, es_range range, es_range *gap)
+{
+    *gap = range;
+    for (const es_piece *piece = store->pieces; piece < store->pieces + store->count; piece++) {
+        es_range cuts = piece->facts.cuts;
+        if (cuts.low > gap->low) {
+            gap->high = fmin(gap->high, cuts.low);
+            break;
+        }
+        if (cuts.high >= gap->high)
+            return false;
+        gap->low = fmax(gap->low, cuts.high);
+    }
+    return true;
+}
+
+void es_store_release(es_store *store)
+{
+    while (store->count)
+        es_piece_release(&store->pieces[--store->count]);
+    free(store->pieces);
+    store->pieces = NULL;
+    store->capacity = 0;
+}
+
+void es_store_erase(es_store *store)
+{
+    es_store_release(store);
+    if (store->folder)
+        es_folder_sweep(store->folder, SUFFIX);
+}

@@ -1,0 +1,66 @@
+/* Where finished slices wait for the merge: in memory, or as checkpoint files in a folder. */
+#ifndef ES_MERGE_STORE_H
+#define ES_MERGE_STORE_H
+
+#include "core/tape.h"
+#include "method/task.h"
+
+/* What is known of a slice once work on it has ended. It heads a checkpoint as it stands here, so a
+ * change to it is a new version of that format. */
+typedef struct {
+    es_range cuts;
+    int64_t index, method, shape, degree, width; /* as planned */
+    double estimated_count, predicted_seconds;
+    int64_t is_solved; /* else it holds only what had converged */
+    int64_t count, matvecs;
+    double seconds;
+    char device[24];
+} es_piece_facts;
+
+typedef struct {
+    es_piece_facts facts;
+    double *values, *residuals; /* normalized */
+    char name[40];              /* of its file */
+    es_tape tape;               /* if it is in memory */
+} es_piece;
+
+typedef struct {
+    const char *folder; /* NULL for memory */
+    uint64_t identity;  /* of the problem; a checkpoint of another is ignored */
+    int64_t rows;
+    es_scalar scalar;
+    es_piece *pieces; /* ascending */
+    int64_t count, capacity;
+} es_store;
+
+/* The facts that the plan alone gives. */
+es_piece_facts es_piece_planned(const es_slice *slice);
+
+/* Copy an answer off its device, durably if the store has a folder. This does not change the store,
+ * so several threads may call it. `*seconds` grows by the time spent on the file. Release the piece
+ * whatever this returns. */
+es_status es_piece_save(const es_store *store, es_device *device, es_piece_facts facts,
+                        const es_answer *answer, es_piece *piece, double *seconds);
+void es_piece_release(es_piece *piece);
+
+/* Read a piece's vectors into a block on a host device. */
+es_status es_piece_load(const es_store *store, const es_piece *piece, es_block X, double *seconds,
+                        es_error *error);
+
+/* The store takes over the piece, which is left zeroed. */
+es_status es_store_add(es_store *store, es_piece *piece, es_error *error);
+
+/* Take in the folder's checkpoints of solved slices. Those that are unsolved, damaged or of another
+ * problem are removed, and `*damaged` counts the last two kinds. */
+es_status es_store_recover(es_store *store, int64_t *damaged, es_error *error);
+
+/* The first part of `range` that no piece covers. False if there is none. */
+bool es_store_find_gap(const es_store *store, es_range range, es_range *gap);
+
+/* Forget every piece, and remove its file. */
+void es_store_erase(es_store *store);
+
+/* Files stay. */
+void es_store_release(es_store *store);
+
+#endif

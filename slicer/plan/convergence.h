@@ -1,0 +1,22 @@
+/* How large a basis block Lanczos will need on a filtered spectrum. */
+#ifndef ES_PLAN_CONVERGENCE_H
+#define ES_PLAN_CONVERGENCE_H
+
+#include "filter/peak.h"
+#include "plan/density.h"
+
+enum { ES_LEVELS = 48 };
+
+/* Indexed by a level r, which falls from the filter's own towards its least value. */
+typedef struct {
+    double found;            /* eigenvalues at or above the filter's level */
+    double basis[ES_LEVELS]; /* that resolves all above r */
+    double rate[ES_LEVELS];  /* log of the factor by which a step then shrinks the residuals */
+} es_convergence;
+
+void es_convergence_model(es_convergence *model, const es_peak *peak, const es_density *density);
+
+/* The basis at which residuals have fallen by the factor exp(-reduction). */
+double es_convergence_basis(const es_convergence *model, int64_t width, double reduction);
+
+#endif

@@ -1,0 +1,76 @@
+#include "plan/cost.h"
+
+#include "filter/chebyshev.h"
+#include "method/lanczos.h"
+#include "method/probe.h"
+
+#include <math.h>
+
+enum { PROBE_STEPS = 9, LOOKS = 2 }; /* typical of a slice */
+
+double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, int passes)
+{
+    const es_matrix *A = device->matrix;
+    double row = (double)(columns * es_scalar_bytes(scalar)),
+           entries = (double)es_matrix_entries(A);
+    double sweeps = ceil(row / (double)device->panel_bytes);
+    double matrix = entries * (double)(es_scalar_bytes(scalar) + 4) * sweeps;
+    return device->speed.latency +
+           (matrix + passes * (double)A->rows * row) / device->speed.stream +
+           entries * row / device->speed.gather;
+}
+
+double es_cost_product(const es_device *device, double wide, double narrow)
+{
+    es_scalar scalar = es_device_scalar(device);
+    double rows = (double)device->matrix->rows;
+    double arithmetic =
+        rows * wide * narrow * (es_is_complex(scalar) ? 8 : 2) / device->speed.flops;
+    double traffic =
+        rows * (wide + narrow) * (double)es_scalar_bytes(scalar) / device->speed.stream;
+    return 4 * device->speed.latency + hypot(arithmetic, traffic);
+}
+
+double es_cost_lanczos_matvecs(const es_slice *slice, double found)
+{
+    return (double)(slice->degree * (slice->basis + PROBE_STEPS * slice->width)) + 2 * found;
+}
+
+double es_cost_lanczos_seconds(const es_device *device, const es_slice *slice, double found)
+{
+    es_scalar scalar = es_device_scalar(device);
+    double basis = (double)slice->basis, width = (double)slice->width, steps = basis / width;
+    double kept = 1.3 * found;
+    double filter = (es_cost_lanczos_matvecs(slice, found) / width + 2 * steps) *
+                    es_cost_step(device, scalar, slice->width, 4);
+    double lanczos = steps * (2 * es_cost_product(device, basis / 2, width) +
+                              6 * es_cost_product(device, 2 * width, width) + 1e-4);
+    double probe = PROBE_STEPS * 2 * es_cost_product(device, kept, width);
+    double extraction =
+        es_cost_product(device, basis, kept) + 1.8 * es_cost_product(device, found, found);
+    double projected =
+        LOOKS * es_lanczos_look_seconds(scalar, basis) + es_lanczos_look_seconds(scalar, found);
+    return filter + lanczos + probe + extraction + projected;
+}
+
+int64_t es_cost_lanczos_bytes(const es_device *device, const es_slice *slice)
+{
+    enum { PROJECTED_COPIES = 4 }; /* T, its eigenvectors, and LAPACK's workspace */
+    es_scalar scalar = es_device_scalar(device);
+    int64_t rows = device->matrix->rows;
+    int64_t basis = es_block_bytes(scalar, rows, slice->capacity);
+    int64_t panels =
+        (ES_CHEBYSHEV_PANELS + ES_PROBE_PANELS) * es_block_bytes(scalar, rows, slice->width) +
+        2 * es_block_bytes(scalar, rows, 2 * es_device_width(device, scalar));
+    int64_t projected =
+        device->is_host ? es_block_bytes(scalar, slice->capacity, slice->capacity) : 0;
+    return basis + panels + PROJECTED_COPIES * es_min(projected, INT64_MAX / 16) +
+           2 * es_min(device->strip_bytes, basis);
+}
+
+double es_cost_slowness(const es_device *device)
+{
+    enum { DEGREE = 100, WIDTH = 16, BASIS = 500 };
+    return DEGREE * es_cost_step(device, es_device_scalar(device), WIDTH, 4) +
+           2 * es_cost_product(device, BASIS, WIDTH);
+}

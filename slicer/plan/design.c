@@ -1,0 +1,149 @@
+#include "plan/design.h"
+
+#include "plan/convergence.h"
+#include "plan/cost.h"
+
+#include <math.h>
+
+/* Slices overlap by this many residuals, so that a pair in one of two neighbours alone is far, for
+ * its residual, from any in the other alone. The merge relies on it. */
+#define OVERLAP 100
+
+/* Degree times the half-width of the lobe at which a filter is as sharp as is useful. */
+#define SHARPEST (1.0 * ES_PI)
+#define DEGREE_RATIO 1.18
+
+/* A restarted run takes about this much longer for each halving of its basis. */
+#define RESTART_PENALTY 1.0
+
+enum { LEAST_WIDTH = 8, MOST_WIDTH = 16 };
+
+static bool is_better(const es_designer *designer, const es_slice *a, const es_slice *b)
+{
+    if (a->bytes > designer->budget || b->bytes > designer->budget)
+        return a->bytes < b->bytes;
+    return a->seconds < b->seconds;
+}
+
+/* Leave room for the estimate's error. Short of memory, shrink to what a restarted run needs. */
+static void size_basis(const es_designer *designer, es_slice *slice, double found)
+{
+    const es_device *device = designer->device;
+    int64_t rows = device->matrix->rows, width = slice->width;
+    int64_t least = es_min((int64_t)(1.5 * found) + 8 * width, rows);
+
+    slice->capacity = es_min(es_max(slice->basis + slice->basis / 5 + 4 * width, least), rows);
+    slice->bytes = es_cost_lanczos_bytes(device, slice);
+    while (slice->bytes > designer->budget && slice->capacity > least) {
+        slice->capacity = es_max(slice->capacity - es_max(slice->capacity / 32, 1), least);
+        slice->bytes = es_cost_lanczos_bytes(device, slice);
+    }
+    double shortage = (double)es_min(slice->basis + 2 * width, rows) / (double)slice->capacity;
+    if (shortage > 1)
+        slice->seconds *= 1.1 + RESTART_PENALTY * log2(shortage);
+}
+
+/* Improve `best` with this shape and degree, if they are better at some width. */
+static es_status consider(const es_designer *designer, es_shape shape, int64_t degree,
+                          es_slice *best, double *seconds, es_error *error)
+{
+    const es_device *device = designer->device;
+    es_range bounds = designer->bounds;
+    double rows = (double)device->matrix->rows;
+    double reduction = log((bounds.high - bounds.low) / fmax(designer->tolerance, 1e-17));
+    es_convergence model;
+    es_peak peak;
+
+    es_status status = es_peak_design(&peak, bounds, best->range, shape, degree, error);
+    if (status == ES_OK)
+        es_convergence_model(&model, &peak, &designer->survey->density);
+    es_peak_release(&peak);
+    *seconds = INFINITY;
+    for (int64_t width = LEAST_WIDTH; status == ES_OK && width <= MOST_WIDTH; width *= 2) {
+        es_slice trial = *best;
+        double basis = es_convergence_basis(&model, width, fmax(reduction, 1) + 3);
+        trial.shape = shape;
+        trial.degree = degree;
+        trial.width = width;
+        trial.basis = es_round_up((int64_t)ceil(fmin(basis, rows)), width);
+        trial.matvecs = es_cost_lanczos_matvecs(&trial, model.found);
+        trial.seconds = es_cost_lanczos_seconds(device, &trial, model.found);
+        *seconds = fmin(*seconds, trial.seconds);
+        size_basis(designer, &trial, model.found);
+        if (!best->degree || is_better(designer, &trial, best))
+            *best = trial;
+    }
+    return status;
+}
+
+/* Walk down from the sharpest useful degree until the cost has clearly turned. A slice narrower
+ * than the spacing of its eigenvalues needs no filter narrower than that spacing. */
+static es_status search_degrees(const es_designer *designer, es_shape shape, es_slice *best,
+                                es_error *error)
+{
+    const es_density *density = &designer->survey->density;
+    es_range lobe = es_shape_lobe(shape, designer->bounds, best->range);
+    double half_width = (lobe.high - lobe.low) / (shape == ES_BAND_PASS ? 2 : 1);
+    double degree = fmin(SHARPEST / half_width, ES_MOST_DEGREE), least = INFINITY, seconds = 0;
+
+    while (degree > 1) {
+        es_range near = es_range_widen(lobe, ES_PI / degree);
+        near = (es_range){es_value_at_angle(designer->bounds, near.low),
+                          es_value_at_angle(designer->bounds, near.high)};
+        if (es_density_count(density, near) > LEAST_WIDTH)
+            break;
+        degree /= DEGREE_RATIO;
+    }
+    for (int64_t d = (int64_t)degree; d > 1 && seconds < 1.2 * least;
+         d = (int64_t)((double)d / DEGREE_RATIO)) {
+        ES_CHECK(consider(designer, shape, d, best, &seconds, error));
+        least = fmin(least, seconds);
+    }
+    return ES_OK;
+}
+
+es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t degree,
+                          es_slice *slice, es_error *error)
+{
+    const es_density *density = &designer->survey->density;
+    es_range bounds = designer->bounds;
+    es_range range = es_range_widen(es_survey_range(designer->survey, cuts),
+                                    fmax(OVERLAP * designer->tolerance, 1e-14));
+    double seconds;
+
+    range = (es_range){fmax(range.low, bounds.low), fmin(range.high, bounds.high)};
+    *slice = (es_slice){.cuts = cuts,
+                        .range = range,
+                        .bounds = bounds,
+                        .method = ES_METHOD_LANCZOS,
+                        .count = es_density_count(density, range)};
+    if (es_slice_is_empty(slice)) {
+        slice->degree = es_max(degree, 1);
+        return ES_OK;
+    }
+
+    double under = es_density_count(density, (es_range){bounds.low, range.low});
+    double over = es_density_count(density, (es_range){range.high, bounds.high});
+    es_shape one_sided = under <= over ? ES_LOW_PASS : ES_HIGH_PASS;
+    bool is_interior = range.low > bounds.low && range.high < bounds.high;
+    ES_CHECK(consider(designer, one_sided, es_max(degree, 1), slice, &seconds, error));
+    if (degree > 1 && is_interior)
+        ES_CHECK(consider(designer, ES_BAND_PASS, degree, slice, &seconds, error));
+    if (degree == ES_AUTO && is_interior)
+        ES_CHECK(search_degrees(designer, ES_BAND_PASS, slice, error));
+    if (degree == ES_AUTO && fmin(under, over) < 4 * slice->count + 100)
+        ES_CHECK(search_degrees(designer, one_sided, slice, error));
+    return ES_OK;
+}
+
+double es_design_cut(const es_survey *survey, es_range cuts, double share)
+{
+    const es_density *density = &survey->density;
+    es_range range = es_survey_range(survey, cuts);
+    double count = es_density_count(density, range);
+    double cut = es_to_user(
+        survey->units,
+        es_density_quantile(density, es_density_below(density, range.low) + share * count));
+    bool is_useful = count > 0 && cut > cuts.low && cut < cuts.high;
+    return is_useful ? cut : cuts.low * (1 - share) + cuts.high * share;
+}

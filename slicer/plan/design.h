@@ -1,0 +1,24 @@
+/* The design of one slice: its filter, degree, block width and basis. */
+#ifndef ES_PLAN_DESIGN_H
+#define ES_PLAN_DESIGN_H
+
+#include "method/task.h"
+#include "plan/survey.h"
+
+typedef struct {
+    const es_survey *survey;
+    const es_device *device; /* whose speeds decide */
+    int64_t budget;          /* bytes for one slice */
+    double tolerance;        /* normalized */
+    es_range bounds;         /* for the filters */
+} es_designer;
+
+/* The cheapest design for the slice between these cuts, at this degree unless that is ES_AUTO. If
+ * none fits the budget, it is the smallest. */
+es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t degree,
+                          es_slice *slice, es_error *error);
+
+/* A cut, in the user's units, with this share of the range's estimated eigenvalues below it. */
+double es_design_cut(const es_survey *survey, es_range cuts, double share);
+
+#endif

@@ -1,0 +1,22 @@
+/* Which task a free device takes. The dispatcher follows this rule, and the planner replays it. */
+#ifndef ES_PLAN_SCHEDULE_H
+#define ES_PLAN_SCHEDULE_H
+
+#include "core/basics.h"
+
+typedef struct {
+    double slowness; /* its seconds for one unit of a task's cost; infinite if it is gone */
+    double free_at;  /* when it should finish what it has */
+} es_worker_state;
+
+/* Of `count` waiting tasks, dearest first, the one that worker `self` takes at the time `now`: the
+ * dearest that it would finish before the faster workers could finish them all. -1 leaves all to
+ * those. */
+int64_t es_schedule_pick(const double *costs, int64_t count, const es_worker_state *workers,
+                         int worker_count, int self, double now);
+
+/* Sort the costs, dearest first, and play the rule through. Returns when the last task ends. The
+ * costs are used up. */
+double es_schedule_replay(double *costs, int64_t count, es_worker_state *workers, int worker_count);
+
+#endif

@@ -1,0 +1,45 @@
+/* What the planner learns of a matrix: its bounds, its norm and its density of states. */
+#ifndef ES_PLAN_SURVEY_H
+#define ES_PLAN_SURVEY_H
+
+#include "core/options.h"
+#include "plan/density.h"
+
+typedef struct {
+    es_units units;
+    es_range discs;  /* bounds that are certain */
+    es_range bounds; /* wrong with a chance of ES_MISS_CHANCE */
+    es_range ritz;   /* the spectrum reaches at least this far */
+    es_density density;
+    int64_t matvecs;
+    double pace; /* measured over nominal seconds of a product */
+} es_survey;
+
+/* Says when to give up early. A NULL function never does. */
+typedef struct {
+    bool (*function)(void *context);
+    void *context;
+} es_interrupt;
+
+/* Probe the device's matrix until the density is sharp where the selector, which is simplified,
+ * points. Release the survey whatever this returns. */
+es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
+                         const es_selector *selector, uint64_t seed, es_interrupt interrupt);
+void es_survey_release(es_survey *survey);
+
+/* The 2-norm of the user's matrix, from below. */
+double es_survey_norm(const es_survey *survey);
+
+/* How near an end of the interval an eigenvalue counts as on it, in normalized units. */
+double es_survey_rounding(const es_survey *survey);
+
+/* A range in the user's units as a normalized one, widened by rounding. */
+es_range es_survey_range(const es_survey *survey, es_range range);
+
+/* The residual that a method must reach, in normalized units, for this `tolerance` setting. */
+double es_survey_tolerance(const es_survey *survey, double tolerance);
+
+/* A normalized pair's residual as the user's `tolerance` measures it. */
+double es_survey_relative(const es_survey *survey, double value, double residual);
+
+#endif

@@ -1,0 +1,21 @@
+sources_in(sources core matrix device device/cpu filter method)
+list(FILTER sources EXCLUDE REGEX "cpu/kernels\\.c$")
+add_library(es_numerics STATIC ${sources})
+target_include_directories(es_numerics PUBLIC .)
+target_link_libraries(es_numerics PUBLIC
+  OpenMP::OpenMP_C LAPACK::LAPACK PkgConfig::LAPACKE PkgConfig::ARCHIVE ${CMAKE_DL_LIBS} m)
+
+# The kernels, once for each instruction set. The processor chooses among them at run time.
+function(add_kernels name)
+  add_library(es_kernels_${name} OBJECT device/cpu/kernels.c)
+  target_include_directories(es_kernels_${name} PRIVATE .)
+  target_compile_definitions(es_kernels_${name} PRIVATE ES_INSTRUCTION_SET=${name})
+  target_compile_options(es_kernels_${name} PRIVATE -O3 -ffp-contract=fast ${ARGN})
+  target_sources(es_numerics PRIVATE $<TARGET_OBJECTS:es_kernels_${name}>)
+endfunction()
+
+add_kernels(portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(avx2 -mavx2 -mfma)
+  add_kernels(avx512 -mavx512f -mfma)
+endif()

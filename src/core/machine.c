@@ -1,0 +1,111 @@
+#include "core/machine.h"
+
+#include "core/number.h"
+
+#include <limits.h>
+#include <omp.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+/* Copy what follows `marker` in the first line of the file that has it. */
+static bool find_line(const char *path, const char *marker, char *rest, size_t size)
+{
+    char line[PATH_MAX];
+    const char *found = NULL;
+    FILE *file = fopen(path, "re");
+    while (file && !found && fgets(line, sizeof line, file))
+        found = strstr(line, marker);
+    if (file)
+        fclose(file);
+    if (!found)
+        return false;
+    found += strlen(marker);
+    found += strspn(found, " \t:");
+    snprintf(rest, size, "%.*s", (int)strcspn(found, "\n"), found);
+    return true;
+}
+
+/* The positive number at this position in a cgroup's file, or 0: `max` and -1 mean no limit. */
+static int64_t read_limit(const char *folder, const char *file, int position)
+{
+    char path[2 * PATH_MAX], line[64];
+    int64_t value = 0;
+    snprintf(path, sizeof path, "%s/%s", folder, file);
+    const char *at = find_line(path, "", line, sizeof line) ? line : NULL;
+    for (int i = 0; at && i <= position; i++)
+        at = es_scan_integer(at + strspn(at, " "), &value);
+    return at ? es_max(value, 0) : 0;
+}
+
+static int64_t memory_limit(const char *folder)
+{
+    return es_max(read_limit(folder, "memory.max", 0),
+                  read_limit(folder, "memory.limit_in_bytes", 0));
+}
+
+static int64_t processor_limit(const char *folder)
+{
+    int64_t quota =
+        es_max(read_limit(folder, "cpu.max", 0), read_limit(folder, "cpu.cfs_quota_us", 0));
+    int64_t period =
+        es_max(read_limit(folder, "cpu.max", 1), read_limit(folder, "cpu.cfs_period_us", 0));
+    return period ? (quota + period - 1) / period : 0;
+}
+
+/* The least limit from this process's cgroup up to the root, in either version of cgroups. */
+static int64_t cgroup_limit(const char *controller, int64_t (*limit_of)(const char *folder))
+{
+    char own[PATH_MAX / 2], marker[32], folder[PATH_MAX];
+    int64_t least = INT64_MAX;
+    snprintf(marker, sizeof marker, "%s:", controller);
+    if (find_line("/proc/self/cgroup", marker, own, sizeof own))
+        snprintf(folder, sizeof folder, "/sys/fs/cgroup/%s%s", controller, own);
+    else if (find_line("/proc/self/cgroup", "0::", own, sizeof own))
+        snprintf(folder, sizeof folder, "/sys/fs/cgroup%s", own);
+    else
+        return least;
+    while (strlen(folder) >= strlen("/sys/fs/cgroup")) {
+        int64_t limit = limit_of(folder);
+        least = limit ? es_min(least, limit) : least;
+        *strrchr(folder, '/') = '\0';
+    }
+    return least;
+}
+
+int es_machine_threads(void)
+{
+    int64_t quota =
+        es_min(cgroup_limit("cpu", processor_limit), cgroup_limit("cpu,cpuacct", processor_limit));
+    return (int)es_min(es_min(omp_get_max_threads(), omp_get_num_procs()), quota);
+}
+
+static int64_t read_kibibytes(const char *path, const char *marker, int64_t otherwise)
+{
+    char line[64];
+    int64_t value;
+    bool found = find_line(path, marker, line, sizeof line) && es_scan_integer(line, &value);
+    return found ? 1024 * value : otherwise;
+}
+
+int64_t es_machine_memory(void)
+{
+    int64_t physical = (int64_t)sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
+    int64_t bytes = read_kibibytes("/proc/meminfo", "MemAvailable", physical);
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur < (rlim_t)bytes)
+        bytes = (int64_t)limit.rlim_cur;
+    return es_min(bytes, cgroup_limit("memory", memory_limit));
+}
+
+int64_t es_machine_peak_bytes(void)
+{
+    return read_kibibytes("/proc/self/status", "VmHWM", 0);
+}
+
+void es_machine_processor(char *name, size_t size)
+{
+    if (!find_line("/proc/cpuinfo", "model name", name, size))
+        snprintf(name, size, "unknown processor");
+}

@@ -1,0 +1,18 @@
+/* What this process may use of the machine that it runs on. */
+#ifndef ES_CORE_MACHINE_H
+#define ES_CORE_MACHINE_H
+
+#include "core/basics.h"
+
+/* Threads that the affinity mask, the cgroup's quota and OMP_NUM_THREADS allow. */
+int es_machine_threads(void);
+
+/* Bytes that the machine has available, or that the cgroup or an rlimit allows if that is less. */
+int64_t es_machine_memory(void);
+
+/* The largest resident size that this process has had. */
+int64_t es_machine_peak_bytes(void);
+
+void es_machine_processor(char *name, size_t size);
+
+#endif

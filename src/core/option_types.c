@@ -1,0 +1,358 @@
+#include "core/option_types.h"
+
+#include "core/flow.h"
+#include "core/memory.h"
+#include "core/number.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static bool is_auto(const char *text)
+{
+    return es_words_match(text, "auto");
+}
+
+static bool format_auto(es_text *text)
+{
+    es_text_add(text, "auto");
+    return true;
+}
+
+/* ---- Text ---- */
+
+static es_status parse_text(const es_option *option, const char *text, void *field, es_error *error)
+{
+    if ((double)strlen(text) > option->most)
+        return ES_REFUSE(error, "it is longer than the limit of %.0f bytes", option->most);
+    return es_string_set(error, field, text);
+}
+
+static bool format_text(const es_option *option, const void *field, es_text *text)
+{
+    const char *string = *(char *const *)field;
+    if (string && option->type->has_parts && es_is_model(string))
+        es_text_add(text, "%s", string);
+    else if (string)
+        es_text_add_quoted(text, string);
+    return string != NULL;
+}
+
+static void release_text(void *field)
+{
+    free(*(char **)field);
+    *(char **)field = NULL;
+}
+
+const es_option_type es_type_text = {parse_text, format_text, release_text, .is_text = true};
+const es_option_type es_type_path = {parse_text, format_text, release_text, .is_text = true,
+                                     .is_path = true};
+const es_option_type es_type_matrix = {parse_text,      format_text,     release_text,
+                                       .is_text = true, .is_path = true, .has_parts = true};
+
+/* ---- Single values ---- */
+
+static es_status parse_real(const es_option *option, const char *text, void *field, es_error *error)
+{
+    double value;
+    if (!es_parse_real(text, &value) || value < option->least || value > option->most)
+        return ES_REFUSE(error, "'%.80s' is not a number from %g to %g", text, option->least,
+                         option->most);
+    *(double *)field = value;
+    return ES_OK;
+}
+
+static bool format_real(const es_option *option, const void *field, es_text *text)
+{
+    (void)option;
+    double value = *(const double *)field;
+    es_text_add(text, "%s", value == ES_AUTO ? "auto" : es_format_real(value).text);
+    return true;
+}
+
+static es_status parse_integer(const es_option *option, const char *text, void *field,
+                               es_error *error)
+{
+    int64_t value = ES_AUTO;
+    bool may_be_auto = is_auto(option->fallback);
+    if (!(may_be_auto && is_auto(text)) &&
+        (!es_parse_integer(text, &value) || (double)value < option->least ||
+         (double)value > option->most))
+        return ES_REFUSE(error, "'%.80s' is not %sa whole number from %.0f to %.0f", text,
+                         may_be_auto ? "auto or " : "", option->least, option->most);
+    *(int64_t *)field = value;
+    return ES_OK;
+}
+
+static bool format_integer(const es_option *option, const void *field, es_text *text)
+{
+    int64_t value = *(const int64_t *)field;
+    if (value == ES_AUTO && is_auto(option->fallback))
+        return format_auto(text);
+    es_text_add(text, "%" PRId64, value);
+    return true;
+}
+
+static es_status parse_choice(const es_option *option, const char *text, void *field,
+                              es_error *error)
+{
+    int index;
+    ES_CHECK(es_choose_word("value", text, option->choices, &index, error));
+    *(int *)field = index;
+    return ES_OK;
+}
+
+static bool format_choice(const es_option *option, const void *field, es_text *text)
+{
+    es_text_add(text, "%s", option->choices[*(const int *)field]);
+    return true;
+}
+
+static es_status parse_boolean(const es_option *option, const char *text, void *field,
+                               es_error *error)
+{
+    static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
+    (void)option;
+    int index = es_word_index(text, words);
+    if (index < 0)
+        return ES_REFUSE(error, "'%.80s' is not true or false", text);
+    *(bool *)field = index % 2;
+    return ES_OK;
+}
+
+static bool format_boolean(const es_option *option, const void *field, es_text *text)
+{
+    (void)option;
+    es_text_add(text, *(const bool *)field ? "true" : "false");
+    return true;
+}
+
+static es_status parse_bytes(const es_option *option, const char *text, void *field,
+                             es_error *error)
+{
+    int64_t bytes = ES_AUTO;
+    if (!is_auto(text) && (!es_parse_bytes(text, &bytes) || (double)bytes < option->least))
+        return ES_REFUSE(error, "'%.80s' is not auto or a size such as 8 GiB", text);
+    *(int64_t *)field = bytes;
+    return ES_OK;
+}
+
+static bool format_bytes(const es_option *option, const void *field, es_text *text)
+{
+    int64_t bytes = *(const int64_t *)field;
+    if (bytes == ES_AUTO || bytes % ES_MIB)
+        return format_integer(option, field, text);
+    es_text_add(text, "%" PRId64 " MiB", bytes / ES_MIB);
+    return true;
+}
+
+static es_status parse_duration(const es_option *option, const char *text, void *field,
+                                es_error *error)
+{
+    double seconds = ES_AUTO;
+    if (!is_auto(text) && (!es_parse_seconds(text, &seconds) || seconds <= option->least))
+        return ES_REFUSE(error, "'%.80s' is not auto or a time such as 90s, 2h or 01:30:00", text);
+    *(double *)field = seconds;
+    return ES_OK;
+}
+
+const es_option_type es_type_real = {.parse = parse_real, .format = format_real};
+const es_option_type es_type_integer = {.parse = parse_integer, .format = format_integer};
+const es_option_type es_type_choice = {.parse = parse_choice, .format = format_choice};
+const es_option_type es_type_boolean = {.parse = parse_boolean, .format = format_boolean};
+const es_option_type es_type_bytes = {.parse = parse_bytes, .format = format_bytes};
+const es_option_type es_type_duration = {.parse = parse_duration, .format = format_real};
+
+/* ---- Selectors ---- */
+
+static es_status read_rank(es_flow *flow, int64_t *rank)
+{
+    return es_flow_integer(flow, 1, INT32_MAX, rank);
+}
+
+static es_status read_nearest(es_flow *flow, es_selector *selector)
+{
+    static const char *const keys[] = {"to", "count", NULL};
+    unsigned seen = 0;
+    for (;;) {
+        int key;
+        ES_CHECK(es_flow_key(flow, keys, &seen, &key));
+        if (key < 0)
+            return seen == 3 ? ES_OK : ES_REFUSE(flow->error, "expected {to: X, count: K}");
+        ES_CHECK(es_flow_value(flow));
+        ES_CHECK(key ? read_rank(flow, &selector->last) : es_flow_real(flow, &selector->target));
+    }
+}
+
+static es_status read_part(es_flow *flow, int part, es_selector *selector)
+{
+    switch (selector->kind) {
+    case ES_SELECT_INTERVAL:
+        return es_flow_real(flow, part ? &selector->interval.high : &selector->interval.low);
+    case ES_SELECT_NEAREST:
+        return part ? read_rank(flow, &selector->last) : es_flow_real(flow, &selector->target);
+    case ES_SELECT_INDICES: return read_rank(flow, part ? &selector->last : &selector->first);
+    default: return read_rank(flow, &selector->last);
+    }
+}
+
+static es_status read_selector(const es_option *option, es_flow *flow, es_selector *selector)
+{
+    int parts = strchr(option->syntax, ' ') ? 2 : 1, part = 0;
+    if (selector->kind == ES_SELECT_NEAREST && strchr(flow->start, ':'))
+        return read_nearest(flow, selector);
+    for (; es_flow_next(flow); part++)
+        if (part < parts)
+            ES_CHECK(read_part(flow, part, selector));
+    if (part != parts)
+        return ES_REFUSE(flow->error, "expected %s, but found %d value%s", option->syntax, part,
+                         part == 1 ? "" : "s");
+    if (selector->interval.low > selector->interval.high || selector->first > selector->last)
+        return ES_REFUSE(flow->error, "it runs backwards; expected %s", option->syntax);
+    return ES_OK;
+}
+
+static es_status parse_selector(const es_option *option, const char *text, void *field,
+                                es_error *error)
+{
+    es_flow flow = es_flow_open(text, error);
+    es_selector selector = {.kind = option->selector, .first = 1, .last = 1};
+    ES_CHECK(es_flow_locate(&flow, read_selector(option, &flow, &selector)));
+    *(es_selector *)field = selector;
+    return ES_OK;
+}
+
+static bool format_selector(const es_option *option, const void *field, es_text *text)
+{
+    const es_selector *selector = field;
+    if (selector->kind != option->selector)
+        return false;
+    if (selector->kind == ES_SELECT_INTERVAL)
+        es_text_add(text, "[%s, %s]", es_format_real(selector->interval.low).text,
+                    es_format_real(selector->interval.high).text);
+    else if (selector->kind == ES_SELECT_NEAREST)
+        es_text_add(text, "{to: %s, count: %" PRId64 "}", es_format_real(selector->target).text,
+                    selector->last);
+    else if (selector->kind == ES_SELECT_INDICES)
+        es_text_add(text, "[%" PRId64 ", %" PRId64 "]", selector->first, selector->last);
+    else
+        es_text_add(text, "%" PRId64, selector->last);
+    return true;
+}
+
+const es_option_type es_type_selector = {parse_selector, format_selector, .has_parts = true};
+
+/* ---- A number or a list ---- */
+
+static void release_series(void *field)
+{
+    free(((es_series *)field)->items);
+    *(es_series *)field = (es_series){0};
+}
+
+static es_status read_item(const es_option *option, es_flow *flow, es_series *series)
+{
+    double *item = &series->items[series->count];
+    if (option->type == &es_type_degrees) {
+        int64_t degree;
+        ES_CHECK(es_flow_integer(flow, (int64_t)option->least, (int64_t)option->most, &degree));
+        *item = (double)degree;
+    } else {
+        ES_CHECK(es_flow_real(flow, item));
+        if (series->count && *item <= item[-1])
+            return ES_REFUSE(flow->error, "cuts must ascend, but %s follows %s", flow->word,
+                             es_format_real(item[-1]).text);
+    }
+    if (++series->count >= ES_MOST_SLICES)
+        return ES_REFUSE(flow->error, "the list is longer than the limit of %d", ES_MOST_SLICES);
+    return ES_OK;
+}
+
+static es_status parse_series(const es_option *option, const char *text, void *field,
+                              es_error *error)
+{
+    es_status status = ES_OK;
+    es_flow flow = es_flow_open(text, error);
+    es_series series = {.is_list = strpbrk(text, "[, ") != NULL};
+    int64_t capacity = 0;
+
+    if (!series.is_list)
+        ES_TRY(parse_integer(option, text, &series.number, error));
+    while (series.is_list && es_flow_next(&flow)) {
+        ES_TRY(ES_RESERVE(error, series.items, capacity, series.count + 1));
+        ES_TRY(es_flow_locate(&flow, read_item(option, &flow, &series)));
+    }
+    release_series(field);
+    *(es_series *)field = series;
+    series.items = NULL;
+done:
+    free(series.items);
+    return status;
+}
+
+static bool format_series(const es_option *option, const void *field, es_text *text)
+{
+    const es_series *series = field;
+    if (!series->is_list)
+        return format_integer(option, &series->number, text);
+    es_text_add(text, "[");
+    for (int64_t i = 0; i < series->count; i++)
+        es_text_add(text, "%s%s", i ? ", " : "", es_format_real(series->items[i]).text);
+    es_text_add(text, "]");
+    return true;
+}
+
+const es_option_type es_type_cuts = {parse_series, format_series, release_series,
+                                     .has_parts = true};
+const es_option_type es_type_degrees = {parse_series, format_series, release_series,
+                                        .has_parts = true};
+
+/* ---- Devices ---- */
+
+static const char *const device_kinds[] = {"cpu", NULL};
+
+static es_status read_device(es_flow *flow, es_device_list *list)
+{
+    int kind;
+    int64_t ordinal = 0;
+    char *colon = strchr(flow->word, ':');
+    if (colon && (!es_parse_integer(colon + 1, &ordinal) || ordinal < 0 || ordinal > INT16_MAX))
+        return ES_REFUSE(flow->error, "'%s' has no valid number after its colon", flow->word);
+    if (colon)
+        *colon = '\0';
+    ES_CHECK(es_choose_word("device", flow->word, device_kinds, &kind, flow->error));
+    if (list->count == ES_MOST_DEVICES)
+        return ES_REFUSE(flow->error, "the list is longer than the limit of %d", ES_MOST_DEVICES);
+    list->items[list->count++] = (es_device_name){(es_device_kind)kind, (int)ordinal};
+    return ES_OK;
+}
+
+static es_status parse_devices(const es_option *option, const char *text, void *field,
+                               es_error *error)
+{
+    (void)option;
+    es_flow flow = es_flow_open(text, error);
+    es_device_list list = {0};
+    while (!is_auto(text) && es_flow_next(&flow))
+        ES_CHECK(es_flow_locate(&flow, read_device(&flow, &list)));
+    if (!list.count && !is_auto(text))
+        return ES_REFUSE(error, "the list is empty");
+    *(es_device_list *)field = list;
+    return ES_OK;
+}
+
+static bool format_devices(const es_option *option, const void *field, es_text *text)
+{
+    (void)option;
+    const es_device_list *list = field;
+    if (!list->count)
+        return format_auto(text);
+    for (int i = 0; i < list->count; i++) {
+        es_text_add(text, "%s%s", i ? ", " : "[", device_kinds[list->items[i].kind]);
+        if (list->items[i].kind != ES_DEVICE_CPU)
+            es_text_add(text, ":%d", list->items[i].ordinal);
+    }
+    es_text_add(text, "]");
+    return true;
+}
+
+const es_option_type es_type_devices = {parse_devices, format_devices, .has_parts = true};

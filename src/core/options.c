@@ -1,0 +1,140 @@
+#include "core/options.h"
+
+#include "core/number.h"
+#include "core/option_types.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+const char *const es_method_names[] = {"auto", "lanczos", NULL};
+
+#define FIELD(name) offsetof(es_options, name)
+
+const es_option es_option_table[] = {
+    {"name", &es_type_text, FIELD(name), NULL, "TEXT",
+     "a label for the run; by default that of the job file or the matrix", .most = 256},
+    {"matrix", &es_type_matrix, FIELD(matrix), NULL, "FILE",
+     "a Matrix Market file, plain or compressed, or a built-in model", .most = 4096},
+    {"interval", &es_type_selector, FIELD(selector), NULL, "LOW HIGH",
+     "every eigenvalue in this interval, ends included", .selector = ES_SELECT_INTERVAL},
+    {"lowest", &es_type_selector, FIELD(selector), NULL, "K", "the K lowest eigenvalues",
+     .selector = ES_SELECT_LOWEST},
+    {"highest", &es_type_selector, FIELD(selector), NULL, "K", "the K highest eigenvalues",
+     .selector = ES_SELECT_HIGHEST},
+    {"nearest", &es_type_selector, FIELD(selector), NULL, "X K",
+     "the K eigenvalues nearest to X; in a file, {to: X, count: K}", .selector = ES_SELECT_NEAREST},
+    {"indices", &es_type_selector, FIELD(selector), NULL, "FIRST LAST",
+     "eigenvalues by position, counted from 1 at the lowest", .selector = ES_SELECT_INDICES},
+    {"tolerance", &es_type_real, FIELD(tolerance), "1e-10", "X",
+     "bound on each pair's relative residual", .least = 1e-14, .most = 0.1},
+    {"method", &es_type_choice, FIELD(method), "auto", "NAME", "how each slice is solved",
+     .choices = es_method_names},
+    {"slices", &es_type_cuts, FIELD(slices), "auto", "N",
+     "the number of slices, or a list of interior cuts", .least = 1, .most = ES_MOST_SLICES},
+    {"degree", &es_type_degrees, FIELD(degree), "auto", "N",
+     "the filter's degree, or a list with one for each slice; 1 is no filter", .least = 1,
+     .most = ES_MOST_DEGREE},
+    {"devices", &es_type_devices, FIELD(devices), "auto", "LIST",
+     "where slices run; naming cpu several times splits the threads", .most = ES_MOST_DEVICES},
+    {"threads", &es_type_integer, FIELD(threads), "auto", "N", "how many CPU threads to use",
+     .least = 1, .most = 4096},
+    {"memory", &es_type_bytes, FIELD(memory), "auto", "SIZE",
+     "how much host memory to use, such as 8 GiB", .least = 1},
+    {"time_limit", &es_type_duration, FIELD(time_limit), "auto", "TIME",
+     "stop after this long, such as 2h, and keep what converged", .least = 0},
+    {"seed", &es_type_integer, FIELD(seed), "1", "N", "seeds every random vector", .least = 0,
+     .most = 0x1p62},
+    {"vectors", &es_type_boolean, FIELD(vectors), "true", "BOOL", "write the eigenvectors",
+     .most = 1},
+    {"output", &es_type_path, FIELD(output), "results", "FOLDER", "the parent of the run's folder",
+     .most = 4096},
+    {"database", &es_type_path, FIELD(database), NULL, "FILE",
+     "the ledger; by default runs.db in the output folder", .most = 4096},
+    {0},
+};
+
+es_status es_option_find(const char *key, const char *const *also, const es_option **option,
+                         es_error *error)
+{
+    enum { MOST_OTHERS = 8 };
+    const char *keys[ES_COUNT(es_option_table) + MOST_OTHERS] = {0};
+    int count = 0;
+    for (*option = es_option_table; (*option)->key; ++*option) {
+        if (es_words_match(key, (*option)->key))
+            return ES_OK;
+        keys[count++] = (*option)->key;
+    }
+    for (int i = 0; also && also[i] && i < MOST_OTHERS; i++)
+        keys[count++] = also[i];
+    return ES_REFUSE(error, "unknown key '%.80s'; the nearest is '%s'", key,
+                     es_nearest_word(key, keys));
+}
+
+bool es_option_format(const es_option *option, const es_options *options, es_text *text)
+{
+    return option->type->format(option, (const char *)options + option->offset, text);
+}
+
+es_status es_options_init(es_options *options, es_error *error)
+{
+    *options = (es_options){0};
+    for (const es_option *option = es_option_table; option->key; option++)
+        if (option->fallback)
+            ES_CHECK(es_options_set(options, option->key, option->fallback, error));
+    return ES_OK;
+}
+
+void es_options_release(es_options *options)
+{
+    for (const es_option *option = es_option_table; option->key; option++)
+        if (option->type->release)
+            option->type->release((char *)options + option->offset);
+}
+
+es_status es_options_set(es_options *options, const char *key, const char *value, es_error *error)
+{
+    const es_option *option;
+    ES_CHECK(es_option_find(key, NULL, &option, error));
+    es_status status =
+        *value ? option->type->parse(option, value, (char *)options + option->offset, error)
+               : ES_REFUSE(error, "it has no value; expected %s", option->syntax);
+    if (status != ES_OK)
+        es_error_prefix(error, "%s: ", option->key);
+    return status;
+}
+
+static es_status check_cuts(const es_options *options, es_error *error)
+{
+    const es_series *cuts = &options->slices;
+    es_range interval = options->selector.interval;
+    if (!cuts->count)
+        return ES_OK;
+    if (options->selector.kind != ES_SELECT_INTERVAL)
+        return ES_REFUSE(error, "slices: a list of cuts needs an interval; give a number instead");
+    for (int64_t i = 0; i < cuts->count; i++)
+        if (cuts->items[i] <= interval.low || cuts->items[i] >= interval.high)
+            return ES_REFUSE(error, "slices: the cut %s is not inside the interval [%s, %s]",
+                             es_format_real(cuts->items[i]).text, es_format_real(interval.low).text,
+                             es_format_real(interval.high).text);
+    return ES_OK;
+}
+
+es_status es_options_check(const es_options *options, es_error *error)
+{
+    if (!options->matrix)
+        return ES_REFUSE(error, "matrix: it is missing; give a file or a built-in model");
+    if (options->selector.kind == ES_SELECT_NONE)
+        return ES_REFUSE(error, "say which eigenvalues are wanted: give one of interval, lowest, "
+                                "highest, nearest and indices");
+    ES_CHECK(check_cuts(options, error));
+    int64_t slices = options->slices.is_list ? options->slices.count + 1 : options->slices.number;
+    if (options->degree.is_list && options->degree.count != slices)
+        return ES_REFUSE(error, "degree: a list of %" PRId64 " degrees needs as many slices",
+                         options->degree.count);
+    return ES_OK;
+}
+
+bool es_is_model(const char *matrix)
+{
+    return matrix[0] == '{' && matrix[strlen(matrix) - 1] == '}';
+}

@@ -1,0 +1,116 @@
+/* A job's settings. One table declares them, and one setter serves job files, flags and the API. */
+#ifndef ES_CORE_OPTIONS_H
+#define ES_CORE_OPTIONS_H
+
+#include "core/basics.h"
+#include "core/status.h"
+#include "core/text.h"
+
+/* In a numeric setting, zero stands for `auto`. */
+enum { ES_AUTO = 0 };
+
+enum { ES_MOST_SLICES = 100000, ES_MOST_DEGREE = 1000000, ES_MOST_DEVICES = 256 };
+
+typedef enum {
+    ES_SELECT_NONE,
+    ES_SELECT_INTERVAL,
+    ES_SELECT_LOWEST,
+    ES_SELECT_HIGHEST,
+    ES_SELECT_NEAREST,
+    ES_SELECT_INDICES,
+} es_selector_kind;
+
+/* Which eigenvalues are wanted. */
+typedef struct {
+    es_selector_kind kind;
+    es_range interval;
+    double target;       /* of `nearest` */
+    int64_t first, last; /* ranks from 1, counted from an end or outward from the target */
+} es_selector;
+
+/* `auto`, one whole number, or a list. */
+typedef struct {
+    int64_t number;
+    bool is_list;
+    double *items;
+    int64_t count;
+} es_series;
+
+typedef enum { ES_DEVICE_CPU } es_device_kind;
+
+typedef struct {
+    es_device_kind kind;
+    int ordinal;
+} es_device_name;
+
+/* An empty list stands for `auto`. */
+typedef struct {
+    es_device_name items[ES_MOST_DEVICES];
+    int count;
+} es_device_list;
+
+typedef enum { ES_METHOD_AUTO, ES_METHOD_LANCZOS } es_method;
+extern const char *const es_method_names[];
+
+typedef struct {
+    char *name, *matrix;
+    es_selector selector;
+    double tolerance;
+    int method;
+    es_series slices, degree;
+    es_device_list devices;
+    int64_t threads, memory;
+    double time_limit;
+    int64_t seed;
+    bool vectors;
+    char *output, *database;
+} es_options;
+
+typedef struct es_option es_option;
+
+/* How one kind of value is read, written and released. */
+typedef struct {
+    es_status (*parse)(const es_option *option, const char *text, void *field, es_error *error);
+    bool (*format)(const es_option *option, const void *field, es_text *text); /* false: unset */
+    void (*release)(void *field);
+    bool is_text;   /* taken as it stands, with no parts */
+    bool is_path;   /* in a job file, relative to that file */
+    bool has_parts; /* may be a list or a mapping */
+} es_option_type;
+
+struct es_option {
+    const char *key;
+    const es_option_type *type;
+    size_t offset;        /* in es_options */
+    const char *fallback; /* the default, as a user would write it; NULL for none */
+    const char *syntax, *help;
+    double least, most;
+    const char *const *choices;
+    es_selector_kind selector;
+};
+
+/* Ends with a NULL key. */
+extern const es_option es_option_table[];
+
+/* Refuses an unknown key, and names the nearest among the table's and `also`, which is NULL or a
+ * NULL-ended list of other keys that the caller knows. */
+es_status es_option_find(const char *key, const char *const *also, const es_option **option,
+                         es_error *error);
+
+/* Write the setting's value as YAML. False, with nothing written, if it has none. */
+bool es_option_format(const es_option *option, const es_options *options, es_text *text);
+
+/* Fill in the defaults. Release the options whatever this returns. */
+es_status es_options_init(es_options *options, es_error *error);
+void es_options_release(es_options *options);
+
+/* A refused value leaves the setting as it was. A selector replaces the one before it. */
+es_status es_options_set(es_options *options, const char *key, const char *value, es_error *error);
+
+/* Check what no single setting can show. */
+es_status es_options_check(const es_options *options, es_error *error);
+
+/* Whether a `matrix` setting names a built-in model and not a file. */
+bool es_is_model(const char *matrix);
+
+#endif

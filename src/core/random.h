@@ -1,0 +1,26 @@
+/* Seeded random numbers and hashes. Both rest on the SplitMix64 mixing function. */
+#ifndef ES_CORE_RANDOM_H
+#define ES_CORE_RANDOM_H
+
+#include "core/basics.h"
+
+typedef struct {
+    uint64_t state;
+} es_random;
+
+/* Fold a word, or a run of bytes, into a hash. It detects accidents, not forgery. */
+uint64_t es_hash_word(uint64_t hash, uint64_t word);
+uint64_t es_hash_bytes(uint64_t hash, const void *bytes, size_t size);
+
+/* Streams of one seed are independent. */
+es_random es_random_stream(uint64_t seed, uint64_t stream);
+
+uint64_t es_random_word(es_random *random);
+
+/* Uniform on [0, 1). */
+double es_random_uniform(es_random *random);
+
+/* Independent standard normal numbers. */
+void es_random_normal(es_random *random, double *values, int64_t count);
+
+#endif

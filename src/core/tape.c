@@ -1,0 +1,166 @@
+#include "core/tape.h"
+
+#include "core/memory.h"
+#include "core/text.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+es_status es_path_join(char **path, const char *folder, const char *name, es_error *error)
+{
+    es_text text = {0};
+    if (name[0] != '/')
+        es_text_add(&text, "%s%s", folder, *folder && folder[strlen(folder) - 1] != '/' ? "/" : "");
+    es_text_add(&text, "%s", name);
+    return es_text_take(&text, path, error);
+}
+
+es_status es_folder_make(const char *folder, es_error *error)
+{
+    es_status status = ES_OK;
+    char *path = NULL;
+
+    ES_TRY(es_path_join(&path, folder, "", error));
+    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        if (mkdir(path, 0777) != 0 && errno != EEXIST)
+            ES_TRY(ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot make the folder %s", path));
+        *slash = '/';
+    }
+    if (access(path, W_OK) != 0)
+        status = ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot write in the folder %s", folder);
+done:
+    free(path);
+    return status;
+}
+
+void es_folder_sweep(const char *folder, const char *suffix)
+{
+    DIR *listing = opendir(folder);
+    if (!listing)
+        return;
+    for (const struct dirent *entry; (entry = readdir(listing));) {
+        size_t length = strlen(entry->d_name), tail = strlen(suffix);
+        if (length > tail && !strcmp(entry->d_name + length - tail, suffix))
+            (void)unlinkat(dirfd(listing), entry->d_name, 0);
+    }
+    closedir(listing);
+}
+
+static es_status cannot(const es_tape *tape, const char *verb, es_error *error)
+{
+    return ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot %s %s", verb, tape->path);
+}
+
+es_status es_tape_create(es_tape *tape, const char *folder, const char *name, es_error *error)
+{
+    es_text draft = {0};
+    *tape = (es_tape){.descriptor = -1};
+    ES_CHECK(es_path_join(&tape->path, folder, name, error));
+    es_text_add(&draft, "%s" ES_DRAFT_SUFFIX, tape->path);
+    ES_CHECK(es_text_take(&draft, &tape->draft, error));
+    tape->descriptor = open(tape->draft, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    return tape->descriptor < 0 ? cannot(tape, "write", error) : ES_OK;
+}
+
+es_status es_tape_open(es_tape *tape, const char *folder, const char *name, es_error *error)
+{
+    *tape = (es_tape){.descriptor = -1};
+    ES_CHECK(es_path_join(&tape->path, folder, name, error));
+    tape->descriptor = open(tape->path, O_RDONLY | O_CLOEXEC);
+    if (tape->descriptor < 0)
+        return ES_FAIL_ERRNO(error, ES_ERROR_INPUT, "cannot open %s", tape->path);
+    return ES_OK;
+}
+
+es_status es_tape_write(es_tape *tape, int64_t offset, const void *bytes, int64_t size,
+                        es_error *error)
+{
+    if (!tape->path && size) {
+        ES_CHECK(ES_RESERVE(error, tape->memory, tape->capacity, offset + size));
+        memcpy(tape->memory + offset, bytes, (size_t)size);
+        return ES_OK;
+    }
+    double start = es_now();
+    for (int64_t done = 0; done < size;) {
+        ssize_t count = pwrite(tape->descriptor, (const char *)bytes + done, (size_t)(size - done),
+                               offset + done);
+        if (count < 0 && errno != EINTR)
+            return cannot(tape, "write", error);
+        done += es_max(count, 0);
+    }
+    tape->seconds += es_now() - start;
+    return ES_OK;
+}
+
+es_status es_tape_read(es_tape *tape, int64_t offset, void *bytes, int64_t size, es_error *error)
+{
+    if (!tape->path && size) {
+        memcpy(bytes, tape->memory + offset, (size_t)size);
+        return ES_OK;
+    }
+    double start = es_now();
+    for (int64_t done = 0; done < size;) {
+        ssize_t count =
+            pread(tape->descriptor, (char *)bytes + done, (size_t)(size - done), offset + done);
+        if (count == 0)
+            return ES_REFUSE(error, "%s is cut short", tape->path);
+        if (count < 0 && errno != EINTR)
+            return cannot(tape, "read", error);
+        done += es_max(count, 0);
+    }
+    tape->seconds += es_now() - start;
+    return ES_OK;
+}
+
+es_status es_tape_truncate(es_tape *tape, int64_t size, es_error *error)
+{
+    return tape->path && ftruncate(tape->descriptor, size) != 0 ? cannot(tape, "write", error)
+                                                                : ES_OK;
+}
+
+/* Some file systems cannot synchronize a folder; the rename is then as durable as they allow. */
+static void synchronize_folder_of(char *path)
+{
+    char *slash = strrchr(path, '/');
+    if (!slash)
+        return;
+    *slash = '\0';
+    int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    *slash = '/';
+    if (folder >= 0) {
+        (void)fsync(folder);
+        close(folder);
+    }
+}
+
+es_status es_tape_commit(es_tape *tape, es_error *error)
+{
+    if (!tape->draft)
+        return ES_OK;
+    double start = es_now();
+    if (fsync(tape->descriptor) != 0 || rename(tape->draft, tape->path) != 0)
+        return cannot(tape, "write", error);
+    synchronize_folder_of(tape->path);
+    free(tape->draft);
+    tape->draft = NULL;
+    tape->seconds += es_now() - start;
+    return ES_OK;
+}
+
+void es_tape_close(es_tape *tape)
+{
+    if (tape->path && tape->descriptor >= 0)
+        close(tape->descriptor);
+    if (tape->draft)
+        (void)unlink(tape->draft);
+    free(tape->path);
+    free(tape->draft);
+    free(tape->memory);
+    *tape = (es_tape){0};
+}

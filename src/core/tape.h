@@ -1,0 +1,47 @@
+/* Bytes addressed by offset, in a file or in memory: where vectors go when they leave a device. */
+#ifndef ES_CORE_TAPE_H
+#define ES_CORE_TAPE_H
+
+#include "core/basics.h"
+#include "core/status.h"
+
+/* A zeroed tape is an empty one in memory. */
+typedef struct {
+    char *path,
+        *draft; /* a new file is written under the second name, and committed to the first */
+    int descriptor;
+    char *memory;
+    int64_t capacity;
+    double seconds; /* spent on the file */
+} es_tape;
+
+/* Close the tape whatever these return. */
+es_status es_tape_create(es_tape *tape, const char *folder, const char *name, es_error *error);
+es_status es_tape_open(es_tape *tape, const char *folder, const char *name, es_error *error);
+
+es_status es_tape_write(es_tape *tape, int64_t offset, const void *bytes, int64_t size,
+                        es_error *error);
+
+/* A file that ends too soon is an input error. */
+es_status es_tape_read(es_tape *tape, int64_t offset, void *bytes, int64_t size, es_error *error);
+
+es_status es_tape_truncate(es_tape *tape, int64_t size, es_error *error);
+
+/* Give a new file its name: atomically, and durably. */
+es_status es_tape_commit(es_tape *tape, es_error *error);
+
+/* A new file that was not committed is removed. */
+void es_tape_close(es_tape *tape);
+
+/* folder/name, newly allocated in place of `*path`. An absolute name stands alone. */
+es_status es_path_join(char **path, const char *folder, const char *name, es_error *error);
+
+/* Make the folder and its parents, if they are missing. */
+es_status es_folder_make(const char *folder, es_error *error);
+
+/* Remove the files in a folder whose names end in `suffix`. It is only tidying, and cannot fail. */
+void es_folder_sweep(const char *folder, const char *suffix);
+
+#define ES_DRAFT_SUFFIX ".draft"
+
+#endif

@@ -1,0 +1,184 @@
+#include "device/cpu/cpu.h"
+
+#include "core/machine.h"
+#include "core/memory.h"
+#include "device/cpu/team.h"
+#include "device/scratch.h"
+
+#include <dlfcn.h>
+#include <stdio.h>
+#include <string.h>
+
+const es_instruction_set *es_cpu_instruction_set(int index)
+{
+#if defined(__x86_64__)
+    bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (has_avx2 && __builtin_cpu_supports("avx512f") && index-- == 0)
+        return &es_kernels_avx512;
+    if (has_avx2 && index-- == 0)
+        return &es_kernels_avx2;
+#endif
+    return index == 0 ? &es_kernels_portable : NULL;
+}
+
+es_status es_cpu_choose_instruction_set(const es_instruction_set **set, es_error *error)
+{
+    const char *name = getenv("EIGENSLICE_ISA");
+    for (int i = 0; (*set = es_cpu_instruction_set(i)); i++)
+        if (!name || !*name || !strcmp(name, (*set)->name))
+            return ES_OK;
+    return ES_REFUSE(error, "EIGENSLICE_ISA is '%.40s', which this processor lacks; its best is %s",
+                     name, es_cpu_instruction_set(0)->name);
+}
+
+static es_status allocate(es_device *device, int64_t bytes, void **memory)
+{
+    *memory = es_allocate(&device->error, bytes, 1);
+    return *memory ? ES_OK : ES_ERROR_MEMORY;
+}
+
+static void release(es_device *device, void *memory)
+{
+    (void)device;
+    free(memory);
+}
+
+/* A row costs its entries, and about this many more for the rest of the recurrence. */
+enum { ROW_OVERHEAD = 8 };
+
+static es_status load(es_device *device, const es_matrix *A)
+{
+    int64_t *starts = ((es_cpu *)device)->row_starts, row = 0;
+    int64_t total = es_matrix_entries(A) + ROW_OVERHEAD * A->rows;
+    for (int share = 0; share <= device->threads; share++) {
+        while (A->offsets[row] + ROW_OVERHEAD * row < total * share / device->threads)
+            row++;
+        starts[share] = row;
+    }
+    return ES_OK;
+}
+
+static es_status add(es_device *device, double alpha, es_block X, double beta, es_block Y)
+{
+    int shares = es_cpu_shares(device, (double)Y.rows * (double)Y.columns);
+#pragma omp parallel for num_threads(device->threads) if (shares > 1)
+    for (int share = 0; share < shares; share++)
+        es_cpu_kernels(device, Y.scalar)
+            ->add(alpha, es_as_real(es_cpu_share(X, share, shares)), beta,
+                  es_as_real(es_cpu_share(Y, share, shares)));
+    return ES_OK;
+}
+
+static es_status transfer(es_device *device, es_block from, es_block to)
+{
+    return add(device, 1, from, 0, to);
+}
+
+static es_status recur(es_device *device, const es_step *steps, int64_t count, es_block X,
+                       es_block Y, es_block Z)
+{
+    const es_matrix *A = device->matrix;
+    const int64_t *starts = ((es_cpu *)device)->row_starts;
+    const es_kernels *kernels = es_cpu_kernels(device, X.scalar);
+    double work = (double)(es_matrix_entries(A) + A->rows) * (double)X.columns;
+#pragma omp parallel num_threads(device->threads) if (es_cpu_shares(device, work) > 1)
+    for (int64_t k = 0; k < count; k++) {
+#pragma omp for schedule(static)
+        for (int share = 0; share < device->threads; share++)
+            kernels->step(A, steps[k], k % 2 ? Y : X, k % 2 ? X : Y, Z, starts[share],
+                          starts[share + 1]);
+    }
+    return ES_OK;
+}
+
+static es_status dots(es_device *device, es_block X, es_block Y, double *sums)
+{
+    es_mark mark = es_scratch_mark(device);
+    int shares = es_cpu_shares(device, (double)X.rows * (double)X.columns);
+    int64_t parts = es_scalar_parts(X.scalar);
+    es_dense partial;
+
+    ES_CHECK(
+        es_scratch_dense(device, ES_DOUBLE, shares, es_round_up(parts * X.columns, 8), &partial));
+#pragma omp parallel for num_threads(device->threads) if (shares > 1)
+    for (int share = 0; share < shares; share++)
+        es_cpu_kernels(device, X.scalar)
+            ->dots(es_as_real(es_cpu_share(X, share, shares)),
+                   es_as_real(es_cpu_share(Y, share, shares)), es_dense_at(partial, share, 0));
+    memset(sums, 0, (size_t)X.columns * sizeof *sums);
+    for (int share = 0; share < shares; share++)
+        for (int64_t j = 0; j < parts * X.columns; j++)
+            sums[j / parts] += *es_dense_at(partial, share, j);
+    es_scratch_release(device, mark);
+    return ES_OK;
+}
+
+static es_status finish(es_device *device)
+{
+    (void)device;
+    return ES_OK;
+}
+
+static void close_cpu(es_device *device)
+{
+    free(((es_cpu *)device)->row_starts);
+    free(device);
+}
+
+static const es_device_table table = {
+    .allocate = allocate,
+    .release = release,
+    .load = load,
+    .upload = transfer,
+    .download = transfer,
+    .add = add,
+    .recur = recur,
+    .inner = es_cpu_inner,
+    .combine = es_cpu_combine,
+    .dots = dots,
+    .wait = finish,
+    .close = close_cpu,
+};
+
+/* Typical of a server core. Memory bandwidth stops growing at about a dozen of them. */
+static es_speed nominal_speed(int threads, int vector_bytes)
+{
+    return (es_speed){.stream = 12e9 * threads / (1 + threads / 16.0),
+                      .gather = threads * (20e9 + 0.8e9 * vector_bytes),
+                      .flops = threads * 0.6e9 * vector_bytes,
+                      .latency = threads > 1 ? 1e-6 : 1e-7};
+}
+
+es_status es_cpu_open(int threads, const es_instruction_set *set, es_device **device,
+                      es_error *error)
+{
+    es_cpu *cpu;
+    char processor[96];
+    ES_CHECK(ES_NEW(error, cpu, 1));
+    if (ES_NEW(error, cpu->row_starts, threads + 1) != ES_OK) {
+        free(cpu);
+        return ES_ERROR_MEMORY;
+    }
+    cpu->set = set;
+    cpu->device = (es_device){.table = &table,
+                              .name = "cpu",
+                              .is_host = true,
+                              .threads = threads,
+                              .speed = nominal_speed(threads, set->vector_bytes),
+                              .panel_bytes = 2L * ES_CACHE_LINE,
+                              .strip_bytes = es_min(threads, 16) * 2 * ES_MIB,
+                              .budget = INT64_MAX};
+    es_machine_processor(processor, sizeof processor);
+    snprintf(cpu->device.description, sizeof cpu->device.description, "%s, %d thread%s, %s",
+             processor, threads, threads == 1 ? "" : "s", set->name);
+    *device = &cpu->device;
+    return ES_OK;
+}
+
+void es_cpu_describe_blas(char *text, size_t size)
+{
+    const char *(*configuration)(void);
+    void *symbol = dlsym(RTLD_DEFAULT, "openblas_get_config");
+    memcpy(&configuration, &symbol, sizeof symbol);
+    snprintf(text, size, "%s", symbol ? configuration() : "a BLAS other than OpenBLAS");
+}

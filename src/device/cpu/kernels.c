@@ -1,0 +1,39 @@
+/* The build defines ES_INSTRUCTION_SET and passes the matching -m flags. */
+#include "device/cpu/kernels.h"
+
+#include "core/memory.h"
+
+#include <string.h>
+
+/* A tile of accumulators is TILE_ROWS by two vectors, which half fills the registers. */
+#if defined(__AVX512F__)
+enum { VECTOR_BYTES = 64, TILE_ROWS = 8 };
+#elif defined(__AVX2__)
+enum { VECTOR_BYTES = 32, TILE_ROWS = 4 };
+#else
+enum { VECTOR_BYTES = 16, TILE_ROWS = 4 };
+#endif
+
+enum { LINE_VECTORS = ES_CACHE_LINE / VECTOR_BYTES };
+
+/* Such a function takes its loop counts as constants, and so unrolls into registers. */
+#define UNROLLED static inline __attribute__((always_inline))
+
+#define JOIN_(a, b) a##b
+#define JOIN(a, b) JOIN_(a, b)
+#define QUOTE_(a) #a
+#define QUOTE(a) QUOTE_(a)
+#define NAME(name) JOIN(name##_, REAL)
+
+#define REAL float
+#define VALUES singles
+#include "device/cpu/kernels.inc"
+#undef REAL
+#undef VALUES
+
+#define REAL double
+#define VALUES values
+#include "device/cpu/kernels.inc"
+
+const es_instruction_set JOIN(es_kernels_, ES_INSTRUCTION_SET) = {
+    QUOTE(ES_INSTRUCTION_SET), VECTOR_BYTES, {&kernels_float, &kernels_double}};

@@ -1,0 +1,38 @@
+/* The CPU's inner loops, each for one thread's rows. kernels.c is compiled once an instruction
+ * set, and includes kernels.inc once a precision. Complex numbers are pairs of real ones. */
+#ifndef ES_DEVICE_CPU_KERNELS_H
+#define ES_DEVICE_CPU_KERNELS_H
+
+#include "device/device.h"
+
+/* The longest row of Y, in bytes, for which `inner` and `combine` beat BLAS. */
+enum { ES_SKINNY_BYTES = 256 };
+
+/* Only `step` takes complex blocks; the others take es_as_real views. */
+typedef struct {
+    /* Rows first to last - 1 of one step of the recurrence, on panels. */
+    void (*step)(const es_matrix *A, es_step step, es_block X, es_block Y, es_block Z,
+                 int64_t first, int64_t last);
+
+    /* Y <- alpha X + beta Y */
+    void (*add)(double alpha, es_block X, double beta, es_block Y);
+
+    /* sums[j] += x_j^T y_j */
+    void (*dots)(es_block X, es_block Y, double *sums);
+
+    /* H += X^T Y, where a row of Y is whole cache lines. */
+    void (*inner)(es_block X, es_block Y, es_block H);
+
+    /* Y <- X S, or Y += X S, likewise. */
+    void (*combine)(es_block X, es_block S, bool accumulate, es_block Y);
+} es_kernels;
+
+typedef struct {
+    const char *name;
+    int vector_bytes;
+    const es_kernels *precision[2]; /* single, double */
+} es_instruction_set;
+
+extern const es_instruction_set es_kernels_portable, es_kernels_avx2, es_kernels_avx512;
+
+#endif

@@ -1,0 +1,127 @@
+#include "device/dense.h"
+
+#include "device/scratch.h"
+
+#include <lapacke.h>
+#include <math.h>
+#include <string.h>
+
+enum { LARGEST_ORDER = 32000 }; /* LAPACK counts 2 n^2 words of workspace in 32 bits */
+
+static size_t row_bytes(es_dense M)
+{
+    return (size_t)M.columns * (M.is_complex ? 2 : 1) * sizeof(double);
+}
+
+void es_dense_zero(es_dense M)
+{
+    for (int64_t i = 0; i < M.rows; i++)
+        memset(es_dense_at(M, i, 0), 0, row_bytes(M));
+}
+
+void es_dense_copy(es_dense from, es_dense to)
+{
+    for (int64_t i = 0; i < from.rows; i++)
+        memcpy(es_dense_at(to, i, 0), es_dense_at(from, i, 0), row_bytes(from));
+}
+
+void es_dense_scale_column(es_dense M, int64_t column, double factor)
+{
+    for (int64_t i = 0; i < M.rows; i++)
+        es_dense_set(M, i, column, factor * es_dense_get(M, i, column));
+}
+
+double es_dense_longest_squared(es_dense M)
+{
+    double longest = 0;
+    for (int64_t j = 0; j < M.columns; j++) {
+        double sum = 0;
+        for (int64_t i = 0; i < M.rows; i++) {
+            double complex z = es_dense_get(M, i, j);
+            sum += creal(z) * creal(z) + cimag(z) * cimag(z);
+        }
+        longest = sum > longest || isnan(sum) ? sum : longest;
+    }
+    return longest;
+}
+
+static void take_adjoint(es_dense M)
+{
+    for (int64_t i = 0; i < M.rows; i++)
+        for (int64_t j = i; j < M.columns; j++) {
+            double complex above = es_dense_get(M, i, j);
+            es_dense_set(M, i, j, conj(es_dense_get(M, j, i)));
+            es_dense_set(M, j, i, conj(above));
+        }
+}
+
+static void reverse(es_dense vectors, double *values)
+{
+    for (int64_t j = 0, k = vectors.columns - 1; j < k; j++, k--) {
+        double value = values[j];
+        values[j] = values[k];
+        values[k] = value;
+    }
+    for (int64_t i = 0; i < vectors.rows; i++)
+        for (int64_t j = 0, k = vectors.columns - 1; j < k; j++, k--) {
+            double complex entry = es_dense_get(vectors, i, j);
+            es_dense_set(vectors, i, j, es_dense_get(vectors, i, k));
+            es_dense_set(vectors, i, k, entry);
+        }
+}
+
+static bool upper_is_finite(es_dense H)
+{
+    for (int64_t i = 0; i < H.rows; i++)
+        for (int64_t j = i; j < H.columns; j++)
+            if (!isfinite(creal(es_dense_get(H, i, j)) + cimag(es_dense_get(H, i, j))))
+                return false;
+    return true;
+}
+
+/* LAPACK reads the rows as columns. So it sees the lower triangle of conj(H), and leaves the
+ * adjoint of the eigenvectors. */
+static es_status divide_and_conquer(es_device *device, es_dense H, double *values)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    lapack_int n = (lapack_int)H.rows, stride = (lapack_int)H.stride, info;
+    lapack_int reals = 2 * n * n + 70 * n + 4200, complexes = n * n + 70 * n + 4200;
+    lapack_int integers = 5 * n + 3, *integer_work;
+    double *real_work;
+    lapack_complex_double *complex_work;
+
+    ES_TRY(ES_SCRATCH(device, integer_work, integers));
+    ES_TRY(ES_SCRATCH(device, real_work, reals));
+    if (H.is_complex) {
+        ES_TRY(ES_SCRATCH(device, complex_work, complexes));
+        info = LAPACKE_zheevd_work(LAPACK_COL_MAJOR, 'V', 'L', n, (lapack_complex_double *)H.data,
+                                   stride, values, complex_work, complexes, real_work, reals,
+                                   integer_work, integers);
+    } else {
+        info = LAPACKE_dsyevd_work(LAPACK_COL_MAJOR, 'V', 'L', n, H.data, stride, values, real_work,
+                                   reals, integer_work, integers);
+    }
+    if (info != 0)
+        status = ES_FAIL(&device->error, ES_ERROR_NUMERIC,
+                         "LAPACK failed on a projected problem of order %d (info %d)", n, info);
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_dense_eigh(es_device *device, es_dense H, es_order order, double *values)
+{
+    if (H.rows == 0)
+        return ES_OK;
+    if (H.rows > LARGEST_ORDER)
+        return ES_FAIL(&device->error, ES_ERROR_MEMORY,
+                       "a projected problem is larger than LAPACK's limit of %d", LARGEST_ORDER);
+    if (!upper_is_finite(H))
+        return ES_FAIL(&device->error, ES_ERROR_NUMERIC, "a projected matrix is not finite");
+    ES_CHECK(divide_and_conquer(device, H, values));
+    take_adjoint(H);
+    if (order == ES_DESCENDING)
+        reverse(H, values);
+    return ES_OK;
+}

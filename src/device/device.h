@@ -1,0 +1,81 @@
+/* A device: a table of linear-algebra operations on blocks, and the state that all devices share.
+ * Methods call the table through device/operations.h. One thread uses a device at a time. */
+#ifndef ES_DEVICE_DEVICE_H
+#define ES_DEVICE_DEVICE_H
+
+#include "core/status.h"
+#include "device/block.h"
+#include "matrix/matrix.h"
+
+typedef struct es_device es_device;
+
+/* One step of a three-term recurrence: Y <- product A X + current X + previous Y + source Z.
+ * An operand whose factor is zero is not read. */
+typedef struct {
+    double product, current, previous, source;
+} es_step;
+
+/* Blocks in one call have one scalar type, are not empty, and do not overlap an output. Work is
+ * done in order, but may be deferred. An operation is finished with its host operands when it
+ * returns. */
+typedef struct {
+    es_status (*allocate)(es_device *device, int64_t bytes, void **memory);
+    void (*release)(es_device *device, void *memory);
+
+    /* Take A, which is normalized and outlives the device. Called once. */
+    es_status (*load)(es_device *device, const es_matrix *matrix);
+
+    es_status (*upload)(es_device *device, es_block host, es_block X);
+    es_status (*download)(es_device *device, es_block X, es_block host);
+
+    /* Y <- alpha X + beta Y. An operand whose factor is zero is not read, and X may then be Y. */
+    es_status (*add)(es_device *device, double alpha, es_block X, double beta, es_block Y);
+
+    /* Take `count` steps, X and Y trading places after each. The blocks are panels: see
+     * es_scratch_panel. Neither allocates nor waits. */
+    es_status (*recur)(es_device *device, const es_step *steps, int64_t count, es_block X,
+                       es_block Y, es_block Z);
+
+    /* host <- X^H Y */
+    es_status (*inner)(es_device *device, es_block X, es_block Y, es_block host);
+
+    /* Y <- alpha X host + beta Y, where beta is 0 or 1. */
+    es_status (*combine)(es_device *device, double alpha, es_block X, es_block host, double beta,
+                         es_block Y);
+
+    /* sums[j] <- the real part of (column j of X)^H (column j of Y) */
+    es_status (*dots)(es_device *device, es_block X, es_block Y, double *sums);
+
+    es_status (*wait)(es_device *device);
+    void (*close)(es_device *device);
+} es_device_table;
+
+/* Nominal rates for the cost model. They follow from the hardware and are never timed, so that a
+ * job gets the same plan every time. */
+typedef struct {
+    double stream;  /* bytes a second to and from memory */
+    double gather;  /* bytes a second of rows that a sparse product fetches */
+    double flops;   /* of dense products in double precision */
+    double latency; /* seconds that any operation takes */
+} es_speed;
+
+typedef struct es_scratch_slot es_scratch_slot;
+
+struct es_device {
+    const es_device_table *table;
+    char name[24];
+    char description[160];
+    bool is_host; /* its memory is the host's */
+    int threads;  /* for work on the host */
+    es_speed speed;
+    int64_t panel_bytes; /* the row length at which `recur` is most efficient */
+    int64_t strip_bytes; /* how much of a block to stage at a time */
+
+    const es_matrix *matrix;
+    int64_t budget, used; /* bytes of blocks */
+    es_scratch_slot *slots;
+    int64_t slots_used, slots_held, slot_capacity;
+    es_error error;
+};
+
+#endif

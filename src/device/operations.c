@@ -1,0 +1,276 @@
+#include "device/operations.h"
+
+#include "core/memory.h"
+
+#include <omp.h>
+
+es_status es_device_load(es_device *device, const es_matrix *matrix)
+{
+    device->matrix = matrix;
+    return device->table->load(device, matrix);
+}
+
+int es_device_enter(const es_device *device)
+{
+    int before = omp_get_max_threads();
+    omp_set_num_threads(device->threads);
+    return before;
+}
+
+void es_device_leave(int threads)
+{
+    omp_set_num_threads(threads);
+}
+
+void es_device_close(es_device *device)
+{
+    if (!device)
+        return;
+    es_scratch_release(device, 0);
+    es_scratch_trim(device);
+    free(device->slots);
+    device->table->close(device);
+}
+
+es_scalar es_device_scalar(const es_device *device)
+{
+    return es_scalar_of(device->matrix->is_complex, true);
+}
+
+int64_t es_device_width(const es_device *device, es_scalar scalar)
+{
+    return device->panel_bytes / es_scalar_bytes(scalar);
+}
+
+static bool is_empty(es_block X)
+{
+    return X.rows == 0 || X.columns == 0;
+}
+
+int64_t es_strip_rows(const es_device *device, es_block X)
+{
+    return es_min(X.rows, es_max(device->strip_bytes / es_block_bytes(X.scalar, 1, X.columns), 1));
+}
+
+static es_status scratch_host(es_device *device, es_scalar scalar, int64_t rows, int64_t columns,
+                              es_block *host)
+{
+    *host = (es_block){NULL, rows, columns, columns, scalar};
+    host->data = es_scratch_array(device, rows * columns, (size_t)es_scalar_bytes(scalar));
+    return host->data ? ES_OK : ES_ERROR_MEMORY;
+}
+
+es_status es_scratch_strip(es_device *device, es_block X, es_block *strip)
+{
+    return scratch_host(device, X.scalar, es_strip_rows(device, X), X.columns, strip);
+}
+
+/* Between host blocks of the two precisions. */
+static void convert(es_block from, es_block to)
+{
+    int64_t length = es_as_real(from).columns;
+    for (int64_t i = 0; i < from.rows; i++) {
+        bool narrows = es_is_double(from.scalar);
+        double *wide = es_block_at(narrows ? from : to, i, 0);
+        float *narrow = es_block_at(narrows ? to : from, i, 0);
+        for (int64_t j = 0; j < length; j++)
+            if (narrows)
+                narrow[j] = (float)wide[j];
+            else
+                wide[j] = narrow[j];
+    }
+}
+
+/* A host block of this scalar type that stands for M: M itself, or room on the scratch stack. */
+static es_status stand_in(es_device *device, es_dense M, es_scalar scalar, es_block *host)
+{
+    *host = es_dense_block(M);
+    return es_is_double(scalar) ? ES_OK : scratch_host(device, scalar, M.rows, M.columns, host);
+}
+
+es_status es_block_upload(es_device *device, es_block host, es_block X)
+{
+    return is_empty(X) ? ES_OK : device->table->upload(device, es_rows(host, 0, X.rows), X);
+}
+
+es_status es_block_download(es_device *device, es_block X, es_block host)
+{
+    return is_empty(X) ? ES_OK : device->table->download(device, X, es_rows(host, 0, X.rows));
+}
+
+es_status es_block_randomize(es_device *device, es_random *random, es_block X)
+{
+    enum { STRIP = 1 << 14, PIECE = 64 }; /* rows; each piece has a stream of its own */
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    uint64_t seed = es_random_word(random);
+    int64_t length = es_as_real(X).columns;
+    es_dense values;
+    es_block host;
+
+    ES_TRY(es_scratch_dense(device, X.scalar, es_min(X.rows, STRIP), X.columns, &values));
+    ES_TRY(stand_in(device, values, X.scalar, &host));
+    for (int64_t first = 0; first < X.rows; first += STRIP) {
+#pragma omp parallel for num_threads(device->threads) if (values.rows > 16L * PIECE)
+        for (int64_t row = 0; row < values.rows; row += PIECE) {
+            es_random stream = es_random_stream(seed, (uint64_t)(first + row));
+            es_random_normal(&stream, es_dense_at(values, row, 0),
+                             es_min(PIECE, values.rows - row) * length);
+        }
+        if (!es_is_double(X.scalar))
+            convert(es_dense_block(values), host);
+        ES_TRY(es_block_upload(device, host, es_rows(X, first, STRIP)));
+    }
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_block_add(es_device *device, double alpha, es_block X, double beta, es_block Y)
+{
+    X.columns = Y.columns = es_min(X.columns, Y.columns);
+    X.rows = Y.rows = es_min(X.rows, Y.rows);
+    return is_empty(Y) ? ES_OK : device->table->add(device, alpha, X, beta, Y);
+}
+
+es_status es_block_copy(es_device *device, es_block X, es_block Y)
+{
+    return es_block_add(device, 1, X, 0, Y);
+}
+
+es_status es_block_zero(es_device *device, es_block X)
+{
+    return es_block_add(device, 0, X, 0, X);
+}
+
+es_status es_block_recur(es_device *device, const es_step *steps, int64_t count, es_block *X,
+                         es_block *Y, es_block Z)
+{
+    if (count)
+        ES_CHECK(device->table->recur(device, steps, count, *X, *Y, Z));
+    if (count % 2) {
+        es_block newest = *Y;
+        *Y = *X;
+        *X = newest;
+    }
+    return ES_OK;
+}
+
+es_status es_block_multiply(es_device *device, es_block X, es_block Y)
+{
+    return es_block_recur(device, &(es_step){.product = 1}, 1, &X, &Y, X);
+}
+
+es_status es_block_inner(es_device *device, es_block X, es_block Y, es_dense H)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_block host;
+
+    if (is_empty(X) || is_empty(Y))
+        return ES_OK;
+    H = es_dense_part(H, 0, 0, X.columns, Y.columns);
+    ES_TRY(stand_in(device, H, X.scalar, &host));
+    ES_TRY(device->table->inner(device, X, Y, host));
+    if (!es_is_double(X.scalar))
+        convert(host, es_dense_block(H));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_block_gram(es_device *device, es_block X, es_dense G)
+{
+    enum { PANEL = 128 };
+    for (int64_t first = 0; first < X.columns; first += PANEL)
+        ES_CHECK(es_block_inner(device, es_columns(X, 0, first + PANEL),
+                                es_columns(X, first, PANEL), es_dense_part(G, 0, first, 0, 0)));
+    return ES_OK;
+}
+
+static es_status combine(es_device *device, double alpha, es_block X, es_dense S, double beta,
+                         es_block Y)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_block host;
+
+    if (is_empty(X) || is_empty(Y))
+        return beta == 0 ? es_block_zero(device, Y) : ES_OK;
+    S = es_dense_part(S, 0, 0, X.columns, Y.columns);
+    ES_TRY(stand_in(device, S, X.scalar, &host));
+    if (!es_is_double(X.scalar))
+        convert(es_dense_block(S), host);
+    ES_TRY(device->table->combine(device, alpha, X, host, beta, Y));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_block_combine(es_device *device, es_block X, es_dense S, es_block Y)
+{
+    return combine(device, 1, X, S, 0, Y);
+}
+
+es_status es_block_subtract(es_device *device, es_block X, es_dense S, es_block Y)
+{
+    return combine(device, -1, X, S, 1, Y);
+}
+
+es_status es_block_rotate(es_device *device, es_block X, es_dense S)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_block result = es_columns(X, 0, S.columns), strip;
+
+    if (is_empty(result))
+        return ES_OK;
+    ES_TRY(es_scratch_block(device, X.scalar, es_strip_rows(device, result), S.columns, &strip));
+    for (int64_t first = 0; first < X.rows; first += strip.rows) {
+        es_block rows = es_rows(es_columns(X, 0, S.rows), first, strip.rows);
+        ES_TRY(es_block_combine(device, rows, S, es_rows(strip, 0, rows.rows)));
+        ES_TRY(es_block_copy(device, strip, es_rows(result, first, strip.rows)));
+    }
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_block_select(es_device *device, es_block X, const int64_t *indices, int64_t count)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    int64_t placed = 0, reach = 0;
+    es_dense S;
+
+    while (placed < count && indices[placed] == placed)
+        placed++;
+    for (int64_t j = placed; j < count; j++)
+        reach = es_max(reach, indices[j] + 1 - placed);
+    ES_TRY(es_scratch_dense(device, X.scalar, reach, count - placed, &S));
+    for (int64_t j = placed; j < count; j++)
+        es_dense_set(S, indices[j] - placed, j - placed, 1);
+    ES_TRY(es_block_rotate(device, es_columns(X, placed, reach), S));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_block_dots(es_device *device, es_block X, es_block Y, double *sums)
+{
+    return is_empty(X) ? ES_OK : device->table->dots(device, X, Y, sums);
+}
+
+es_status es_block_dot(es_device *device, es_block X, es_block Y, double *sum)
+{
+    enum { PANEL = 64 };
+    double sums[PANEL] = {0};
+    *sum = 0;
+    for (int64_t first = 0; first < X.columns; first += PANEL) {
+        es_block part = es_columns(X, first, PANEL);
+        ES_CHECK(es_block_dots(device, part, es_columns(Y, first, PANEL), sums));
+        for (int64_t j = 0; j < part.columns; j++)
+            *sum += sums[j];
+    }
+    return ES_OK;
+}

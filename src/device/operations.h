@@ -1,0 +1,70 @@
+/* What methods do with blocks. These accept empty blocks, and projected matrices are in double
+ * precision whatever the blocks' is. */
+#ifndef ES_DEVICE_OPERATIONS_H
+#define ES_DEVICE_OPERATIONS_H
+
+#include "core/random.h"
+#include "device/scratch.h"
+
+es_status es_device_load(es_device *device, const es_matrix *matrix);
+
+/* Make this thread's calls to BLAS use the device's threads. Returns the number it had before. */
+int es_device_enter(const es_device *device);
+void es_device_leave(int threads);
+
+/* Accepts NULL. */
+void es_device_close(es_device *device);
+
+/* The scalar type in which A's eigenvectors are held. */
+es_scalar es_device_scalar(const es_device *device);
+
+/* Columns in the panel that suits the device best. */
+int64_t es_device_width(const es_device *device, es_scalar scalar);
+
+/* Rows of X to stage at a time. */
+int64_t es_strip_rows(const es_device *device, es_block X);
+
+/* A host block, on the scratch stack, for that many rows of X. */
+es_status es_scratch_strip(es_device *device, es_block X, es_block *strip);
+
+es_status es_block_upload(es_device *device, es_block host, es_block X);
+es_status es_block_download(es_device *device, es_block X, es_block host);
+
+/* Independent standard normal entries, the same on every device. */
+es_status es_block_randomize(es_device *device, es_random *random, es_block X);
+
+/* Y <- alpha X + beta Y, in as many columns as both have. */
+es_status es_block_add(es_device *device, double alpha, es_block X, double beta, es_block Y);
+es_status es_block_copy(es_device *device, es_block X, es_block Y);
+es_status es_block_zero(es_device *device, es_block X);
+
+/* Take steps of the recurrence on panels. On return *X is the newest term and *Y the one before. */
+es_status es_block_recur(es_device *device, const es_step *steps, int64_t count, es_block *X,
+                         es_block *Y, es_block Z);
+
+/* Y <- A X, on panels. */
+es_status es_block_multiply(es_device *device, es_block X, es_block Y);
+
+/* H <- X^H Y */
+es_status es_block_inner(es_device *device, es_block X, es_block Y, es_dense H);
+
+/* The upper triangle of G <- X^H X. */
+es_status es_block_gram(es_device *device, es_block X, es_dense G);
+
+/* Y <- X S, and Y <- Y - X S */
+es_status es_block_combine(es_device *device, es_block X, es_dense S, es_block Y);
+es_status es_block_subtract(es_device *device, es_block X, es_dense S, es_block Y);
+
+/* The leading columns of X <- X S, in place. */
+es_status es_block_rotate(es_device *device, es_block X, es_dense S);
+
+/* Column j of X <- column indices[j], for j below `count`. */
+es_status es_block_select(es_device *device, es_block X, const int64_t *indices, int64_t count);
+
+/* sums[j] <- the real part of x_j^H y_j */
+es_status es_block_dots(es_device *device, es_block X, es_block Y, double *sums);
+
+/* The sum of those: the Frobenius inner product. */
+es_status es_block_dot(es_device *device, es_block X, es_block Y, double *sum);
+
+#endif

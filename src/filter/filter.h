@@ -1,0 +1,17 @@
+/* A filter is an operator f(A) that lifts the wanted eigenvalues above the rest. */
+#ifndef ES_FILTER_FILTER_H
+#define ES_FILTER_FILTER_H
+
+#include "device/device.h"
+
+typedef struct es_filter es_filter;
+
+struct es_filter {
+    /* Y <- f(A) X */
+    es_status (*apply)(es_filter *filter, es_device *device, es_block X, es_block Y);
+    double level;    /* f is at least this on the whole slice */
+    double ceiling;  /* |f| stays under this within the spectral bounds */
+    int64_t matvecs; /* products of A with one vector, so far */
+};
+
+#endif

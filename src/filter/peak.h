@@ -1,0 +1,37 @@
+/* The polynomial filter of a slice: a damped Chebyshev series that peaks at 1 inside it. */
+#ifndef ES_FILTER_PEAK_H
+#define ES_FILTER_PEAK_H
+
+#include "core/basics.h"
+#include "core/status.h"
+
+/* A one-sided filter peaks at an end of the spectrum, and passes all between there and the slice.
+ */
+typedef enum { ES_BAND_PASS, ES_LOW_PASS, ES_HIGH_PASS } es_shape;
+extern const char *const es_shape_names[];
+
+typedef struct {
+    es_range bounds; /* of the spectrum, mapped to [-1, 1] */
+    int64_t degree;
+    double *coefficients; /* degree + 1 */
+    es_range lobe;        /* the angles between which it is at least `level` */
+    double level;
+} es_peak;
+
+/* With x mapped from the bounds to [-1, 1], its angle is acos(-x): 0 at the bottom of the spectrum
+ * and pi at the top. A polynomial of degree d resolves about pi / d of it everywhere. */
+double es_angle_of(es_range bounds, double x);
+double es_value_at_angle(es_range bounds, double angle);
+
+/* The angles that a filter of this shape passes. */
+es_range es_shape_lobe(es_shape shape, es_range bounds, es_range slice);
+
+/* Release the peak whatever this returns. */
+es_status es_peak_design(es_peak *peak, es_range bounds, es_range slice, es_shape shape,
+                         int64_t degree, es_error *error);
+void es_peak_release(es_peak *peak);
+
+/* The filter at `count` evenly spaced angles, the ends included. */
+void es_peak_sample(const es_peak *peak, es_range angles, int64_t count, double *values);
+
+#endif

@@ -1,0 +1,267 @@
+/* Entries are first folded onto the lower triangle and sorted, so that an entry, its repeats and
+ * its mirror image lie side by side. The whole matrix is then unfolded from that triangle, which
+ * makes it Hermitian to the last bit. */
+#include "matrix/assemble.h"
+
+#include "core/memory.h"
+#include "core/number.h"
+
+#include <complex.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+/* Of the largest entry: a mismatch this small is rounding in the program that wrote the matrix. */
+#define ROUNDING_ASYMMETRY 1e-13
+
+typedef struct {
+    int32_t column;
+    bool is_mirrored; /* given above the diagonal, and conjugated since */
+    int64_t source;   /* its place among the entries */
+} folded_entry;
+
+typedef struct {
+    int64_t *offsets;
+    folded_entry *entries;
+} folded_rows;
+
+/* What folding saw. */
+typedef struct {
+    int64_t repeats, mirrored_pairs;
+    double largest, worst_mismatch;
+    int64_t worst_row, worst_column;
+    double complex worst_lower, worst_upper;
+} findings;
+
+es_status es_entries_add(es_entries *entries, int64_t row, int64_t column, double real,
+                         double imaginary, es_error *error)
+{
+    int64_t at = entries->count, parts = entries->is_complex ? 2 : 1;
+    if (at == entries->position_capacity)
+        ES_CHECK(ES_RESERVE(error, entries->positions, entries->position_capacity, at + 1));
+    if (parts * (at + 1) > entries->value_capacity)
+        ES_CHECK(ES_RESERVE(error, entries->values, entries->value_capacity, parts * (at + 1)));
+    entries->positions[at] = (es_position){(int32_t)row, (int32_t)column};
+    entries->values[parts * at] = real;
+    if (entries->is_complex)
+        entries->values[parts * at + 1] = imaginary;
+    entries->count++;
+    return ES_OK;
+}
+
+void es_entries_release(es_entries *entries)
+{
+    free(entries->positions);
+    free(entries->values);
+    *entries = (es_entries){0};
+}
+
+/* Turn counts, stored one place late, into starting offsets, stored one place late. Filling row i
+ * through offsets[i + 1]++ then leaves the usual offsets. */
+static void start_offsets(int64_t *offsets, int64_t rows)
+{
+    int64_t sum = 0;
+    for (int64_t i = 1; i <= rows; i++) {
+        int64_t count = offsets[i];
+        offsets[i] = sum;
+        sum += count;
+    }
+}
+
+static int by_column(const void *first, const void *second)
+{
+    const folded_entry *a = first, *b = second;
+    if (a->column != b->column)
+        return a->column < b->column ? -1 : 1;
+    return (a->source > b->source) - (a->source < b->source);
+}
+
+static void sort_row(folded_entry *row, int64_t count)
+{
+    for (int64_t i = 1; i < count; i++)
+        if (row[i].column < row[i - 1].column) {
+            qsort(row, (size_t)count, sizeof *row, by_column);
+            return;
+        }
+}
+
+static es_status fold(const es_entries *entries, folded_rows *rows, es_error *error)
+{
+    ES_CHECK(ES_NEW(error, rows->offsets, entries->rows + 1));
+    ES_CHECK(ES_NEW(error, rows->entries, entries->count));
+    for (int64_t i = 0; i < entries->count; i++)
+        rows->offsets[es_max(entries->positions[i].row, entries->positions[i].column) + 1]++;
+    start_offsets(rows->offsets, entries->rows);
+    for (int64_t i = 0; i < entries->count; i++) {
+        es_position at = entries->positions[i];
+        rows->entries[rows->offsets[es_max(at.row, at.column) + 1]++] =
+            (folded_entry){(int32_t)es_min(at.row, at.column), at.row < at.column, i};
+    }
+    for (int64_t row = 0; row < entries->rows; row++)
+        sort_row(rows->entries + rows->offsets[row], rows->offsets[row + 1] - rows->offsets[row]);
+    return ES_OK;
+}
+
+static double complex value_at(const double *values, bool is_complex, int64_t at)
+{
+    return is_complex ? values[2 * at] + I * values[2 * at + 1] : values[at];
+}
+
+/* Within a factor of two of the modulus, and much cheaper. */
+static double size_of(double complex z)
+{
+    return fabs(creal(z)) + fabs(cimag(z));
+}
+
+/* The one value of all the entries at a folded position. */
+static double complex settle(const es_entries *entries, int64_t row, const folded_entry *group,
+                             int64_t count, findings *seen)
+{
+    double complex lower = 0, upper = 0;
+    int64_t mirrored = 0;
+    for (int64_t i = 0; i < count; i++) {
+        double complex value = value_at(entries->values, entries->is_complex, group[i].source);
+        if (group[i].is_mirrored)
+            upper += conj(value);
+        else
+            lower += value;
+        mirrored += group[i].is_mirrored;
+    }
+    bool both = mirrored > 0 && mirrored < count;
+    seen->repeats += count - 1 - both;
+    seen->mirrored_pairs += both;
+    if (group->column == row)
+        upper = conj(lower);
+    else if (entries->is_triangle && !both)
+        lower = upper = lower + upper;
+
+    double mismatch = size_of(lower - upper);
+    if (mismatch > seen->worst_mismatch) {
+        seen->worst_mismatch = mismatch;
+        seen->worst_row = row;
+        seen->worst_column = group->column;
+        seen->worst_lower = lower;
+        seen->worst_upper = conj(upper);
+    }
+    if (size_of(lower) > seen->largest)
+        seen->largest = size_of(lower);
+    return mismatch > 0 ? lower / 2 + upper / 2 : lower;
+}
+
+/* Adding zero turns -0 into 0, so that equal matrices have equal bytes. */
+static void put(es_matrix *matrix, int64_t at, int64_t column, double complex value)
+{
+    matrix->columns[at] = (int32_t)column;
+    matrix->values[at * es_matrix_parts(matrix)] = creal(value) + 0.0;
+    if (matrix->is_complex)
+        matrix->values[2 * at + 1] = cimag(value) + 0.0;
+}
+
+static void build_lower(const es_entries *entries, const folded_rows *rows, es_matrix *lower,
+                        findings *seen)
+{
+    int64_t kept = 0;
+    for (int64_t row = 0; row < entries->rows; row++) {
+        const folded_entry *at = rows->entries + rows->offsets[row];
+        const folded_entry *end = rows->entries + rows->offsets[row + 1];
+        while (at < end) {
+            int64_t count = 1;
+            while (at + count < end && at[count].column == at->column)
+                count++;
+            double complex value = settle(entries, row, at, count, seen);
+            if (value != 0)
+                put(lower, kept++, at->column, value);
+            at += count;
+        }
+        lower->offsets[row + 1] = kept;
+    }
+}
+
+static es_status unfold(const es_matrix *lower, es_matrix *matrix, es_error *error)
+{
+    ES_CHECK(es_matrix_create(matrix, lower->rows, 2 * es_matrix_entries(lower), lower->is_complex,
+                              error));
+    for (int64_t row = 0; row < lower->rows; row++)
+        for (int64_t at = lower->offsets[row]; at < lower->offsets[row + 1]; at++) {
+            matrix->offsets[row + 1]++;
+            matrix->offsets[lower->columns[at] + 1] += lower->columns[at] != row;
+        }
+    start_offsets(matrix->offsets, matrix->rows);
+    for (int64_t row = 0; row < lower->rows; row++)
+        for (int64_t at = lower->offsets[row]; at < lower->offsets[row + 1]; at++) {
+            int64_t column = lower->columns[at];
+            double complex value = value_at(lower->values, lower->is_complex, at);
+            put(matrix, matrix->offsets[row + 1]++, column, value);
+            if (column != row)
+                put(matrix, matrix->offsets[column + 1]++, row, conj(value));
+        }
+    return ES_OK;
+}
+
+static es_status refuse_asymmetry(const findings *seen, bool is_complex, es_error *error)
+{
+    char text[2][96];
+    const double complex values[] = {seen->worst_lower, seen->worst_upper};
+    int64_t row = seen->worst_row + 1, column = seen->worst_column + 1;
+    for (int i = 0; i < 2; i++)
+        if (is_complex)
+            snprintf(text[i], sizeof text[i], "%s%+.15gi", es_format_real(creal(values[i])).text,
+                     cimag(values[i]) + 0.0);
+        else
+            snprintf(text[i], sizeof text[i], "%s", es_format_real(creal(values[i])).text);
+    if (row == column)
+        return ES_REFUSE(error,
+                         "the matrix is not Hermitian: the diagonal entry (%" PRId64 ", %" PRId64
+                         ") is %s, which is not real",
+                         row, row, text[0]);
+    return ES_REFUSE(error,
+                     "the matrix is not %s: entry (%" PRId64 ", %" PRId64
+                     ") is %s, but entry (%" PRId64 ", %" PRId64 ") is %s",
+                     is_complex ? "Hermitian" : "symmetric", row, column, text[0], column, row,
+                     text[1]);
+}
+
+static void remark(es_remarks remarks, int64_t count, const char *what)
+{
+    char text[160];
+    snprintf(text, sizeof text, "%s (%s in all)", what, es_format_count(count).text);
+    if (count && remarks.function)
+        remarks.function(remarks.context, text);
+}
+
+static es_status judge(const es_entries *entries, const findings *seen, es_remarks remarks,
+                       es_error *error)
+{
+    if (!isfinite(seen->largest))
+        return ES_REFUSE(error, "an entry of the matrix is not finite");
+    if (seen->worst_mismatch > ROUNDING_ASYMMETRY * seen->largest)
+        return refuse_asymmetry(seen, entries->is_complex, error);
+    remark(remarks, seen->repeats, "repeated entries were summed");
+    if (entries->is_triangle)
+        remark(remarks, seen->mirrored_pairs, "entries given in both triangles were counted once");
+    if (seen->worst_mismatch > 0 && remarks.function)
+        remarks.function(remarks.context, "asymmetry at rounding level was averaged out");
+    return ES_OK;
+}
+
+es_status es_assemble(es_entries *entries, es_matrix *matrix, es_remarks remarks, es_error *error)
+{
+    es_status status = ES_OK;
+    folded_rows rows = {0};
+    es_matrix lower = {0};
+    findings seen = {0};
+
+    *matrix = (es_matrix){0};
+    ES_TRY(fold(entries, &rows, error));
+    ES_TRY(es_matrix_create(&lower, entries->rows, entries->count, entries->is_complex, error));
+    build_lower(entries, &rows, &lower, &seen);
+    ES_TRY(judge(entries, &seen, remarks, error));
+done:
+    free(rows.offsets);
+    free(rows.entries);
+    es_entries_release(entries);
+    if (status == ES_OK)
+        status = unfold(&lower, matrix, error);
+    es_matrix_release(&lower);
+    return status;
+}

@@ -1,0 +1,11 @@
+/* A matrix from a job's `matrix` setting: a file or a built-in model. */
+#ifndef ES_MATRIX_LOAD_H
+#define ES_MATRIX_LOAD_H
+
+#include "matrix/matrix.h"
+
+/* Release the matrix whatever this returns. */
+es_status es_matrix_load(const char *setting, es_matrix *matrix, es_remarks remarks,
+                         es_error *error);
+
+#endif

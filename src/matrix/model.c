@@ -1,0 +1,137 @@
+#include "matrix/model.h"
+
+#include "core/flow.h"
+#include "core/random.h"
+#include "core/text.h"
+
+#include <math.h>
+
+const char *const es_model_names[] = {"laplacian", "anderson", "torus", "cluster", NULL};
+
+enum { MODEL, SHAPE, FLUX, DISORDER, SEED, RADIUS, ATOM_RADIUS };
+static const char *const keys[] = {"model", "shape",  "flux",        "disorder",
+                                   "seed",  "radius", "atom_radius", NULL};
+
+static const struct {
+    unsigned required, optional;
+} keys_of[] = {
+    [ES_LAPLACIAN] = {1 << SHAPE, 0},
+    [ES_ANDERSON] = {1 << SHAPE, 1 << DISORDER | 1 << SEED},
+    [ES_TORUS] = {1 << SHAPE, 1 << FLUX},
+    [ES_CLUSTER] = {1 << RADIUS, 1 << ATOM_RADIUS},
+};
+
+enum { MOST_RADIUS = 500 };
+
+static es_status read_axes(es_flow *flow, int key, es_model *model)
+{
+    int axis = 0;
+    do {
+        if (axis == ES_MOST_AXES)
+            return ES_REFUSE(flow->error, "%s has more than %d dimensions", keys[key], axis);
+        ES_CHECK(key == SHAPE ? es_flow_integer(flow, 1, ES_MOST_ROWS, &model->shape[axis])
+                              : es_flow_real(flow, &model->flux[axis]));
+        axis++;
+    } while (es_flow_next_value(flow));
+    if (key == SHAPE)
+        model->axes = axis;
+    for (; key == FLUX && axis < ES_MOST_AXES; axis++)
+        model->flux[axis] = 0;
+    return ES_OK;
+}
+
+static es_status read_value(es_flow *flow, int key, es_model *model)
+{
+    int kind;
+    ES_CHECK(es_flow_value(flow));
+    switch (key) {
+    case MODEL:
+        ES_CHECK(es_choose_word("model", flow->word, es_model_names, &kind, flow->error));
+        model->kind = (es_model_kind)kind;
+        return ES_OK;
+    case DISORDER: return es_flow_real(flow, &model->disorder);
+    case SEED: return es_flow_integer(flow, 0, INT64_MAX, &model->seed);
+    case RADIUS: return es_flow_integer(flow, 1, MOST_RADIUS, &model->radius);
+    case ATOM_RADIUS: return es_flow_real(flow, &model->atom_radius);
+    default: return read_axes(flow, key, model);
+    }
+}
+
+static es_status check_keys(const es_model *model, unsigned seen, es_error *error)
+{
+    const char *name = es_model_names[model->kind];
+    unsigned required = keys_of[model->kind].required;
+    unsigned allowed = 1 << MODEL | required | keys_of[model->kind].optional;
+    if (!(seen >> MODEL & 1))
+        return ES_REFUSE(error, "name the model, as in {model: laplacian, shape: [40, 40, 40]}");
+    for (int key = 0; keys[key]; key++) {
+        if ((seen & ~allowed) >> key & 1)
+            return ES_REFUSE(error, "the %s model has no '%s'", name, keys[key]);
+        if ((required & ~seen) >> key & 1)
+            return ES_REFUSE(error, "the %s model needs '%s'", name, keys[key]);
+    }
+    return ES_OK;
+}
+
+es_status es_model_parse(const char *text, es_model *model, es_error *error)
+{
+    es_flow flow = es_flow_open(text, error);
+    unsigned seen = 0;
+    *model = (es_model){.shape = {1, 1, 1}, .flux = {0.11, 0.23, 0.37}, .disorder = 8, .seed = 1};
+    for (;;) {
+        int key;
+        ES_CHECK(es_flow_locate(&flow, es_flow_key(&flow, keys, &seen, &key)));
+        if (key < 0)
+            break;
+        ES_CHECK(es_flow_locate(&flow, read_value(&flow, key, model)));
+    }
+    ES_CHECK(check_keys(model, seen, error));
+    if (!(seen >> ATOM_RADIUS & 1))
+        model->atom_radius = (double)model->radius / 2;
+    if ((double)model->shape[0] * (double)model->shape[1] * (double)model->shape[2] > ES_MOST_ROWS)
+        return ES_REFUSE(error, "the shape has more than the limit of %d points", ES_MOST_ROWS);
+    return ES_OK;
+}
+
+int64_t es_model_rows(const es_model *model)
+{
+    if (model->kind == ES_CLUSTER)
+        return (int64_t)(4 * ES_PI / 3 * pow((double)model->radius, 3));
+    return model->shape[0] * model->shape[1] * model->shape[2];
+}
+
+/* The hop from a site to the next along one axis, and back. */
+static es_status add_bond(const es_model *model, int axis, int64_t site, int64_t stride,
+                          es_entries *entries, es_error *error)
+{
+    int64_t length = model->shape[axis];
+    bool is_last = site / stride % length == length - 1;
+    if (is_last && model->kind != ES_TORUS)
+        return ES_OK;
+    int64_t next = is_last ? site - (length - 1) * stride : site + stride;
+    double phase = model->kind == ES_TORUS ? 2 * ES_PI * model->flux[axis] / (double)length : 0;
+    ES_CHECK(es_entries_add(entries, site, next, -cos(phase), -sin(phase), error));
+    return es_entries_add(entries, next, site, -cos(phase), sin(phase), error);
+}
+
+static es_status build_lattice(const es_model *model, es_entries *entries, es_error *error)
+{
+    es_random random = es_random_stream((uint64_t)model->seed, 0);
+    *entries = (es_entries){.rows = es_model_rows(model), .is_complex = model->kind == ES_TORUS};
+    for (int64_t site = 0; site < entries->rows; site++) {
+        double energy = model->kind == ES_LAPLACIAN ? 2 * model->axes : 0;
+        if (model->kind == ES_ANDERSON)
+            energy = model->disorder * (es_random_uniform(&random) - 0.5);
+        ES_CHECK(es_entries_add(entries, site, site, energy, 0, error));
+        int64_t stride = 1;
+        for (int axis = 0; axis < model->axes; stride *= model->shape[axis++])
+            ES_CHECK(add_bond(model, axis, site, stride, entries, error));
+    }
+    return ES_OK;
+}
+
+es_status es_model_build(const es_model *model, es_entries *entries, es_error *error)
+{
+    return model->kind == ES_CLUSTER ? es_cluster_build(model, entries, error)
+                                     : build_lattice(model, entries, error);
+}

@@ -1,0 +1,206 @@
+#include "method/krylov.h"
+
+#include "core/memory.h"
+#include "method/orthogonalize.h"
+
+#include <math.h>
+#include <string.h>
+
+static void release(es_device *device, es_krylov *krylov)
+{
+    es_block_destroy(device, &krylov->basis);
+    free(krylov->T.data);
+    free(krylov->values);
+}
+
+static int64_t in_use(const es_krylov *krylov)
+{
+    return krylov->locked + krylov->active + krylov->width;
+}
+
+es_status es_krylov_grow(es_krylov *krylov, int64_t capacity)
+{
+    es_status status = ES_OK;
+    es_device *device = krylov->device;
+    es_scalar scalar = es_device_scalar(device);
+    es_krylov grown = *krylov;
+
+    capacity = es_min(capacity, device->matrix->rows);
+    grown.basis = (es_block){0};
+    grown.T = (es_dense){NULL, capacity, capacity, capacity, es_is_complex(scalar)};
+    grown.values = NULL;
+    ES_TRY(es_block_create(device, scalar, device->matrix->rows, capacity, &grown.basis));
+    ES_TRY(ES_NEW(&device->error, grown.T.data, capacity * capacity * es_scalar_parts(scalar)));
+    ES_TRY(ES_NEW(&device->error, grown.values, capacity));
+    if (krylov->values) {
+        ES_TRY(es_block_copy(device, es_columns(krylov->basis, 0, in_use(krylov)), grown.basis));
+        es_dense_copy(krylov->T, grown.T);
+        memcpy(grown.values, krylov->values, (size_t)krylov->locked * sizeof *grown.values);
+    }
+    es_krylov old = *krylov;
+    *krylov = grown;
+    grown = old;
+done:
+    release(device, &grown);
+    return status;
+}
+
+es_status es_krylov_open(es_krylov *krylov, es_device *device, es_filter *filter, es_random random,
+                         int64_t capacity)
+{
+    *krylov = (es_krylov){.device = device, .filter = filter, .random = random};
+    return es_krylov_grow(krylov, capacity);
+}
+
+void es_krylov_close(es_krylov *krylov)
+{
+    if (krylov->device)
+        release(krylov->device, krylov);
+    free(krylov->gram.data);
+}
+
+static es_block before_next(const es_krylov *krylov)
+{
+    return es_columns(krylov->basis, 0, krylov->locked + krylov->active);
+}
+
+static es_block next_block(const es_krylov *krylov)
+{
+    return es_columns(krylov->basis, krylov->locked + krylov->active, krylov->width);
+}
+
+es_status es_krylov_start(es_krylov *krylov, int64_t width, int64_t given)
+{
+    es_device *device = krylov->device;
+    es_scalar scalar = krylov->basis.scalar;
+
+    width = es_min(width, krylov->basis.rows - krylov->locked);
+    krylov->active = krylov->coupled = 0;
+    krylov->width = width;
+    es_dense_zero(krylov->T);
+    free(krylov->gram.data);
+    krylov->gram = (es_dense){NULL, width, width, width, es_is_complex(scalar)};
+    ES_CHECK(ES_NEW(&device->error, krylov->gram.data, width * width * es_scalar_parts(scalar)));
+
+    es_block W = next_block(krylov);
+    ES_CHECK(
+        es_block_randomize(device, &krylov->random, es_columns(W, es_min(given, width), width)));
+    return es_orthonormalize(device, &krylov->random, before_next(krylov), W, NULL);
+}
+
+bool es_krylov_is_full(const es_krylov *krylov)
+{
+    return es_min(in_use(krylov) + krylov->width, krylov->basis.rows) > krylov->basis.columns;
+}
+
+/* Turn what is left of F's last product into the next block. If less than a block of the space is
+ * left, any orthonormal basis of that will do. */
+static es_status extend(es_krylov *krylov, es_block W)
+{
+    es_device *device = krylov->device;
+    es_block V = before_next(krylov);
+    es_dense *gram = &krylov->gram;
+
+    gram->rows = gram->columns = W.columns;
+    krylov->width = es_min(W.columns, V.rows - V.columns);
+    if (krylov->width < W.columns) {
+        es_dense_zero(*gram);
+        if (krylov->width)
+            ES_CHECK(es_block_inner(device, W, W, *gram));
+        W = es_columns(W, 0, krylov->width);
+        ES_CHECK(es_block_randomize(device, &krylov->random, W));
+        gram = NULL;
+    }
+    ES_CHECK(es_orthonormalize(device, &krylov->random, V, W, gram));
+    return es_block_copy(device, W, next_block(krylov));
+}
+
+/* T takes only the entries that are not zero in exact arithmetic. Rounding noise in the others
+ * would put a floor under the residual estimates. */
+es_status es_krylov_step(es_krylov *krylov)
+{
+    es_status status = ES_OK;
+    es_device *device = krylov->device;
+    es_mark mark = es_scratch_mark(device);
+    es_block X = next_block(krylov), W;
+    int64_t count = krylov->active + X.columns - krylov->coupled;
+    es_block near = es_columns(krylov->basis, krylov->locked + krylov->coupled, count);
+    es_dense H = es_dense_part(krylov->T, krylov->coupled, krylov->active, count, X.columns);
+
+    ES_TRY(es_scratch_block(device, X.scalar, X.rows, X.columns, &W));
+    ES_TRY(krylov->filter->apply(krylov->filter, device, X, W));
+    ES_TRY(es_block_inner(device, near, W, H));
+    krylov->escaped = !(sqrt(es_dense_longest_squared(H)) <= krylov->filter->ceiling);
+    if (krylov->escaped)
+        goto done;
+    ES_TRY(es_block_subtract(device, near, H, W));
+    krylov->coupled = krylov->active;
+    krylov->active += X.columns;
+    ES_TRY(extend(krylov, W));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+/* |B s|, where s is the last block of a Ritz vector's coordinates. */
+static double residual_of(es_dense gram, es_dense S, int64_t column)
+{
+    int64_t last = S.rows - gram.rows;
+    double complex sum = 0;
+    for (int64_t i = 0; i < gram.rows; i++)
+        for (int64_t j = 0; j < gram.rows; j++)
+            sum += conj(es_dense_get(S, last + i, column)) * es_dense_get(gram, i, j) *
+                   es_dense_get(S, last + j, column);
+    return sqrt(fabs(creal(sum)));
+}
+
+es_status es_krylov_ritz(es_krylov *krylov, es_ritz *ritz)
+{
+    es_device *device = krylov->device;
+    int64_t count = ritz->count = krylov->active;
+
+    ES_CHECK(es_scratch_dense(device, krylov->basis.scalar, count, count, &ritz->vectors));
+    ES_CHECK(ES_SCRATCH(device, ritz->values, count));
+    ES_CHECK(ES_SCRATCH(device, ritz->residuals, count));
+    es_dense_copy(es_dense_part(krylov->T, 0, 0, count, count), ritz->vectors);
+    ES_CHECK(es_dense_eigh(device, ritz->vectors, ES_DESCENDING, ritz->values));
+    for (int64_t j = 0; j < count; j++)
+        ritz->residuals[j] = residual_of(krylov->gram, ritz->vectors, j);
+    return ES_OK;
+}
+
+es_status es_krylov_restart(es_krylov *krylov, const es_ritz *ritz, int64_t keep, double accuracy)
+{
+    es_status status = ES_OK;
+    es_device *device = krylov->device;
+    es_mark mark = es_scratch_mark(device);
+    es_block Q = es_columns(krylov->basis, krylov->locked, krylov->active), W;
+    int64_t converged = 0, locking = 0, staying = 0;
+    es_dense S;
+
+    ES_TRY(es_scratch_dense(device, Q.scalar, Q.columns, keep, &S));
+    ES_TRY(es_scratch_block(device, Q.scalar, Q.rows, krylov->width, &W));
+    ES_TRY(es_block_copy(device, next_block(krylov), W));
+    es_dense_zero(krylov->T);
+    for (int64_t j = 0; j < keep; j++)
+        converged += ritz->residuals[j] <= accuracy;
+    for (int64_t j = 0; j < keep; j++) {
+        bool locks = ritz->residuals[j] <= accuracy;
+        es_dense_copy(es_dense_part(ritz->vectors, 0, j, Q.columns, 1),
+                      es_dense_part(S, 0, locks ? locking : converged + staying, Q.columns, 1));
+        if (locks) {
+            krylov->values[krylov->locked + locking++] = ritz->values[j];
+        } else {
+            es_dense_set(krylov->T, staying, staying, ritz->values[j]);
+            staying++;
+        }
+    }
+    ES_TRY(es_block_rotate(device, Q, S));
+    krylov->locked += converged;
+    krylov->active = staying;
+    krylov->coupled = 0;
+    ES_TRY(es_block_copy(device, W, next_block(krylov)));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}

@@ -1,0 +1,352 @@
+/* Filtered block Lanczos (Aurentz, Kalantzis and Saad, arXiv 2409.15053), with thick restarts,
+ * locking and a completeness check.
+ *
+ * The filter F is at least `level` on the slice, so it is enough to find every eigenvector of F at
+ * or above that level. They span an invariant subspace of A, which Rayleigh-Ritz on A resolves.
+ *
+ *     repeat
+ *         run Lanczos on F, orthogonal to the locked vectors, until all above the level converge
+ *         lock them
+ *     until a probe finds nothing more above the level
+ *     Rayleigh-Ritz on A; unlock the pairs that miss the tolerance, and go on with those
+ *
+ * One round finds at most a block's width of copies of an eigenvalue, so the width doubles when it
+ * finds that many. The planner's count only sizes the basis and times the first look at T. */
+#include "method/lanczos.h"
+
+#include "filter/chebyshev.h"
+#include "method/appraisal.h"
+#include "method/probe.h"
+#include "method/ritz.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+/* Residuals in F must be this share of the tolerance on A, and of the level. */
+#define ACCURACY_SHARE 0.25
+
+enum {
+    LEAST_STEPS = 6, /* in a round, before its Ritz values mean anything */
+    MOST_WIDTH = 256,
+    LARGE_BASIS = 3000,   /* past this, the projected problem costs more than restarting does */
+    MOST_RESTARTS = 60,   /* in a row that lock nothing */
+    MOST_IDLE_ROUNDS = 4, /* likewise */
+    MOST_POLISHES = 3,
+};
+
+typedef struct {
+    const es_task *task;
+    const es_slice *slice;
+    es_krylov krylov;
+    double level, accuracy;
+    int64_t width;
+    int64_t given;    /* vectors behind the locked ones, from which the next round starts */
+    int64_t expected; /* steps that the next round should take, or 0 if that is unknown */
+    int idle_rounds, idle_restarts;
+    int64_t reported; /* matvecs */
+    es_ending ending; /* ES_SOLVED while all is well */
+} solver;
+
+double es_lanczos_look_seconds(es_scalar scalar, double basis)
+{
+    return basis * basis * (basis * (es_is_complex(scalar) ? 5e-10 : 1.4e-10) + 1.5e-7);
+}
+
+static bool report(solver *self)
+{
+    int64_t matvecs = self->krylov.filter->matvecs - self->reported;
+    self->reported += matvecs;
+    return self->task->proceed(self->task, matvecs);
+}
+
+static bool proceed(solver *self)
+{
+    if (!report(self) && self->ending == ES_SOLVED)
+        self->ending = ES_STOPPED;
+    return self->ending == ES_SOLVED;
+}
+
+/* Steps to take before the next look at T. A look costs the cube of the basis: while convergence is
+ * far off, looks take a small share of the time; near it, the wait balances one more look against
+ * the steps that would be wasted. */
+static int64_t steps_until_look(const solver *self, int64_t steps)
+{
+    const es_krylov *krylov = &self->krylov;
+    const es_slice *slice = self->slice;
+    double step = slice->seconds * (double)krylov->width / (double)slice->basis;
+    double look = es_lanczos_look_seconds(krylov->basis.scalar, (double)krylov->active) / step;
+    int64_t near = 1 + (int64_t)sqrt(0.3 * (double)steps * look);
+    int64_t far = es_min(1 + steps / 4 + (int64_t)(60 * look), self->expected - steps);
+    return es_max(near, far);
+}
+
+/* Try to enlarge the basis. Lack of memory is no error: the caller sees what it has. */
+static es_status grow(solver *self, int64_t capacity)
+{
+    es_krylov *krylov = &self->krylov;
+    if (es_min(capacity, krylov->basis.rows) <= krylov->basis.columns)
+        return ES_OK;
+    es_status status = es_krylov_grow(krylov, capacity);
+    if (status == ES_OK)
+        es_task_note(self->task, self->slice, "grow", "the basis grew to %" PRId64 " vectors",
+                     krylov->basis.columns);
+    return status == ES_ERROR_MEMORY ? ES_OK : status;
+}
+
+/* The basis is full: enlarge it, or else restart from its better half. */
+static es_status make_room(solver *self, const es_ritz *ritz, const es_appraisal *view)
+{
+    es_krylov *krylov = &self->krylov;
+    int64_t capacity = krylov->basis.columns, locked = krylov->locked;
+    if (krylov->active < LARGE_BASIS || 2 * view->wanted > krylov->active)
+        ES_CHECK(grow(self, capacity + capacity / 2 + 2 * krylov->width));
+    if (!es_krylov_is_full(krylov))
+        return ES_OK;
+
+    int64_t spare = krylov->active - view->wanted;
+    ES_CHECK(es_krylov_restart(krylov, ritz, view->wanted + spare / 2, self->accuracy));
+    self->idle_restarts = krylov->locked > locked ? 0 : self->idle_restarts + 1;
+    if (spare < es_max(3 * krylov->width, capacity / 8))
+        self->ending = ES_CROWDED;
+    else if (self->idle_restarts > MOST_RESTARTS)
+        self->ending = ES_STALLED;
+    else if (krylov->locked > locked)
+        es_task_note(self->task, self->slice, "restart",
+                     "restarted with %" PRId64 " vectors locked", krylov->locked);
+    return ES_OK;
+}
+
+/* A round is over when the wanted pairs have converged and a probe would not take long. It also
+ * ends early if copies of one eigenvalue fill the block: rounding would reveal the others only a
+ * few at a time. */
+static bool round_is_over(const solver *self, const es_appraisal *view, int64_t steps)
+{
+    const es_krylov *krylov = &self->krylov;
+    if (krylov->width == 0 || self->ending != ES_SOLVED)
+        return true;
+    if (view->copies >= krylov->width)
+        return view->pending <= 2 * krylov->width || es_krylov_is_full(krylov);
+    return view->pending == 0 && steps >= (int64_t)LEAST_STEPS << self->idle_rounds &&
+           view->probe_steps <= fmax(12, (double)steps / 3);
+}
+
+static es_status look(solver *self, int64_t steps, es_appraisal *view, bool *over)
+{
+    es_status status = ES_OK;
+    es_krylov *krylov = &self->krylov;
+    es_mark mark = es_scratch_mark(krylov->device);
+    es_ritz ritz;
+
+    ES_TRY(es_krylov_ritz(krylov, &ritz));
+    *view = es_appraise(&ritz, self->level, self->accuracy, self->width, krylov->basis.rows);
+    *over = round_is_over(self, view, steps);
+    if (*over)
+        ES_TRY(es_krylov_restart(krylov, &ritz, view->wanted + view->guards, self->accuracy));
+    else if (es_krylov_is_full(krylov))
+        ES_TRY(make_room(self, &ritz, view));
+done:
+    es_scratch_release(krylov->device, mark);
+    return status;
+}
+
+/* Run Lanczos from a new start, and lock what converges. The active part is left with the guards.
+ */
+static es_status run_round(solver *self, es_appraisal *view)
+{
+    enum { LEAST_BLOCKS = 6 };
+    es_krylov *krylov = &self->krylov;
+    bool over = false;
+
+    ES_CHECK(grow(self, krylov->basis.columns < krylov->locked + LEAST_BLOCKS * self->width
+                            ? krylov->locked + 2L * LEAST_BLOCKS * self->width
+                            : 0));
+    int64_t room = krylov->basis.columns - krylov->locked;
+    if (krylov->basis.columns < krylov->basis.rows)
+        self->width = es_min(self->width, room / LEAST_BLOCKS);
+    if (self->width < 2) {
+        self->ending = ES_CROWDED;
+        return ES_OK;
+    }
+    ES_CHECK(es_krylov_start(krylov, self->width, self->given));
+    for (int64_t steps = 1, due = LEAST_STEPS; !over && self->ending == ES_SOLVED; steps++) {
+        ES_CHECK(es_krylov_step(krylov));
+        if (krylov->escaped) {
+            self->ending = ES_OUT_OF_BOUNDS;
+        } else if (!proceed(self) || steps >= due || !krylov->width || es_krylov_is_full(krylov)) {
+            ES_CHECK(look(self, steps, view, &over));
+            due = steps + steps_until_look(self, steps);
+        }
+    }
+    self->given = self->expected = 0;
+    return ES_OK;
+}
+
+/* Is anything left above the level, once the locked vectors and the guards are deflated? */
+static es_status check_complete(solver *self, const es_appraisal *view, es_verdict *verdict)
+{
+    es_status status = ES_OK;
+    es_krylov *krylov = &self->krylov;
+    es_device *device = krylov->device;
+    es_mark mark = es_scratch_mark(device);
+    es_block known = es_columns(krylov->basis, 0, krylov->locked + krylov->active);
+    es_probe probe;
+
+    *verdict = ES_UNDECIDED;
+    ES_TRY(es_probe_start(&probe, device, &krylov->random, krylov->filter, known,
+                          self->slice->width, 40 + (int64_t)(4 * fmin(view->probe_steps, 1e4))));
+    while (*verdict == ES_UNDECIDED && es_probe_can_step(&probe) && proceed(self)) {
+        ES_TRY(es_probe_step(&probe, device));
+        *verdict = es_probe_verdict(&probe, view->probe_level, 1);
+    }
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+/* Lock every eigenvector of F at or above the level. */
+static es_status find_all(solver *self)
+{
+    es_krylov *krylov = &self->krylov;
+    while (self->ending == ES_SOLVED && krylov->locked < krylov->basis.rows) {
+        es_appraisal view = {.level = self->level};
+        es_verdict verdict = ES_OCCUPIED;
+        int64_t locked = krylov->locked;
+
+        ES_CHECK(run_round(self, &view));
+        self->level = view.level;
+        if (self->ending != ES_SOLVED || krylov->width == 0)
+            break; /* with no next block, the basis filled the space and hid nothing */
+        if (view.pending == 0)
+            ES_CHECK(check_complete(self, &view, &verdict));
+        if (verdict == ES_CLEAR || self->ending != ES_SOLVED)
+            break;
+
+        if (view.copies >= self->width || (locked && krylov->locked - locked >= self->width))
+            self->width = es_min(2 * self->width, MOST_WIDTH);
+        self->idle_rounds = krylov->locked > locked ? 0 : self->idle_rounds + 1;
+        if (self->idle_rounds > MOST_IDLE_ROUNDS)
+            self->ending = ES_STALLED;
+        else
+            es_task_note(self->task, self->slice, "continue",
+                         "more may remain after %" PRId64 " vectors; going on with a block of "
+                         "%" PRId64,
+                         krylov->locked, self->width);
+    }
+    return ES_OK;
+}
+
+/* Turn the locked vectors above the level into eigenvectors of A. Those that meet the tolerance
+ * stay locked, in ascending order; the others follow them, as the next round's start. */
+static es_status resolve(solver *self, double *values, double *residuals, int64_t *order)
+{
+    es_krylov *krylov = &self->krylov;
+    es_device *device = krylov->device;
+    int64_t count = 0, good = 0, placed = 0;
+
+    for (int64_t j = 0; j < krylov->locked; j++)
+        if (krylov->values[j] >= self->level)
+            order[count++] = j;
+    ES_CHECK(es_block_select(device, krylov->basis, order, count));
+    es_block X = es_columns(krylov->basis, 0, count);
+    ES_CHECK(es_rayleigh_ritz(device, X, values));
+    ES_CHECK(es_residuals(device, X, values, residuals));
+    krylov->filter->matvecs += 2 * count;
+    (void)report(self);
+
+    for (int64_t j = 0; j < count; j++)
+        good += residuals[j] <= self->task->tolerance;
+    for (int64_t j = 0; j < count; j++) {
+        if (!(residuals[j] <= self->task->tolerance)) {
+            order[good + j - placed] = j;
+            continue;
+        }
+        order[placed] = j;
+        values[placed] = values[j];
+        residuals[placed] = residuals[j];
+        krylov->values[placed++] = krylov->filter->ceiling;
+    }
+    krylov->locked = good;
+    self->given = count - good;
+    krylov->active = 0;
+    krylov->width = self->given;
+    return es_block_select(device, X, order, count);
+}
+
+static es_status deliver(solver *self, const double *values, const double *residuals)
+{
+    es_range range = self->slice->range;
+    int64_t first = 0, last = self->krylov.locked;
+    while (first < last && values[first] < range.low)
+        first++;
+    while (first < last && values[last - 1] > range.high)
+        last--;
+    es_answer answer = {self->ending, es_columns(self->krylov.basis, first, last - first),
+                        values + first, residuals + first, self->krylov.filter->matvecs};
+    return self->task->deliver(self->task, self->slice, &answer);
+}
+
+/* Resolve what was found. Deliver it, unless some pairs deserve another round. */
+static es_status conclude(solver *self, bool may_polish, bool *delivered)
+{
+    es_status status = ES_OK;
+    es_device *device = self->krylov.device;
+    es_mark mark = es_scratch_mark(device);
+    double *values, *residuals;
+    int64_t *order;
+
+    ES_TRY(ES_SCRATCH(device, values, self->krylov.locked));
+    ES_TRY(ES_SCRATCH(device, residuals, self->krylov.locked));
+    ES_TRY(ES_SCRATCH(device, order, self->krylov.locked));
+    ES_TRY(resolve(self, values, residuals, order));
+    if (self->given && self->ending == ES_SOLVED && !may_polish)
+        self->ending = ES_INACCURATE;
+    *delivered = !self->given || self->ending != ES_SOLVED;
+    if (*delivered)
+        ES_TRY(deliver(self, values, residuals));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+static es_status solve(solver *self)
+{
+    for (int polishes = 0;; polishes++) {
+        bool delivered;
+        ES_CHECK(find_all(self));
+        ES_CHECK(conclude(self, polishes < MOST_POLISHES, &delivered));
+        if (delivered)
+            return ES_OK;
+        es_task_note(self->task, self->slice, "polish",
+                     "%" PRId64 " pairs missed the tolerance; refining them", self->given);
+        self->accuracy /= 30;
+        self->width = es_max(self->width, es_min(self->given, MOST_WIDTH));
+    }
+}
+
+es_status es_lanczos_solve(es_device *device, const es_task *task, const es_slice *slice)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_peak peak;
+    es_chebyshev chebyshev;
+    solver self = {.task = task,
+                   .slice = slice,
+                   .width = slice->width,
+                   .expected = slice->basis / slice->width};
+
+    ES_TRY(es_peak_design(&peak, slice->bounds, slice->range, slice->shape, slice->degree,
+                          &device->error));
+    ES_TRY(es_chebyshev_open(&chebyshev, device, &peak, slice->width));
+    self.level = chebyshev.filter.level;
+    self.accuracy = ACCURACY_SHARE * es_clamp(self.level, 0.1, 1) *
+                    fmax(task->tolerance / (slice->bounds.high - slice->bounds.low), 1e-15);
+    es_random random =
+        es_random_stream(task->seed, es_hash_bytes(0, &slice->cuts, sizeof slice->cuts));
+    ES_TRY(es_krylov_open(&self.krylov, device, &chebyshev.filter, random, slice->capacity));
+    ES_TRY(solve(&self));
+done:
+    es_krylov_close(&self.krylov);
+    es_peak_release(&peak);
+    es_scratch_release(device, mark);
+    return status;
+}

@@ -1,0 +1,97 @@
+/* Let G be the start, C the deflated operator, and q the monic Lanczos polynomial after k steps, so
+ * that |q(C) G| = beta_0 beta_1 ... beta_k. If every root of q is short of the level t, then |q|
+ * grows beyond t, and an eigenvector u out there has
+ *
+ *     |u^H G| <= |q(C) G| / |q(t)|.
+ *
+ * But |u^H G|^2 is chi-squared, with a degree of freedom for each real number in a row of G. Once
+ * the right side is smaller than that variable is with all but ES_MISS_CHANCE, the level is clear.
+ * Nothing here needs the Lanczos vectors to stay orthogonal. */
+#include "method/probe.h"
+
+#include "method/orthogonalize.h"
+
+#include <math.h>
+
+static es_status measure(es_probe *probe, es_device *device, es_block X, double *length)
+{
+    if (probe->deflated.columns)
+        ES_CHECK(es_project_out(device, probe->deflated, X));
+    ES_CHECK(es_block_dot(device, X, X, length));
+    *length = sqrt(*length);
+    return ES_OK;
+}
+
+es_status es_probe_start(es_probe *probe, es_device *device, es_random *random, es_filter *filter,
+                         es_block deflated, int64_t width, int64_t most_steps)
+{
+    *probe = (es_probe){.filter = filter, .deflated = deflated, .most_steps = most_steps};
+    ES_CHECK(ES_SCRATCH(device, probe->alpha, most_steps));
+    ES_CHECK(ES_SCRATCH(device, probe->beta, most_steps + 1));
+    ES_CHECK(es_scratch_panel(device, deflated.scalar, width, &probe->current));
+    ES_CHECK(es_scratch_panel(device, deflated.scalar, width, &probe->previous));
+    if (filter)
+        ES_CHECK(es_scratch_panel(device, deflated.scalar, width, &probe->filtered));
+    probe->freedom = es_as_real(probe->current).columns;
+    ES_CHECK(es_block_randomize(device, random, probe->current));
+    return measure(probe, device, probe->current, &probe->beta[0]);
+}
+
+bool es_probe_can_step(const es_probe *probe)
+{
+    const double shortest = 1e-18; /* its square is still a normal float */
+    return probe->steps < probe->most_steps && probe->beta[probe->steps] > shortest;
+}
+
+/* The vectors are left at their lengths beta, which saves a pass over them. */
+es_status es_probe_step(es_probe *probe, es_device *device)
+{
+    int64_t k = probe->steps;
+    double length = probe->beta[k], back = k ? -length / probe->beta[k - 1] : 0, dot;
+    es_block V = probe->current, W = probe->previous;
+
+    if (probe->filter) {
+        ES_CHECK(probe->filter->apply(probe->filter, device, V, probe->filtered));
+        ES_CHECK(es_block_add(device, 1 / length, probe->filtered, back, W));
+        probe->previous = V;
+        probe->current = W;
+    } else {
+        es_step step = {.product = 1 / length, .previous = back};
+        ES_CHECK(es_block_recur(device, &step, 1, &probe->current, &probe->previous, V));
+    }
+    ES_CHECK(es_block_dot(device, V, W, &dot));
+    probe->alpha[k] = dot / length;
+    ES_CHECK(es_block_add(device, -probe->alpha[k] / length, V, 1, W));
+    return measure(probe, device, W, &probe->beta[++probe->steps]);
+}
+
+/* The log of a length that |u^H G| is under with less than ES_MISS_CHANCE. With 2h degrees of
+ * freedom, P(chi^2 < x) <= (x / 2)^h / h!. */
+static double log_unlikely(int64_t freedom)
+{
+    int64_t half = freedom / 2;
+    double log_chance = log(ES_MISS_CHANCE);
+    for (int64_t i = 2; i <= half; i++)
+        log_chance += log((double)i);
+    return (log(2) + log_chance / (double)half) / 2;
+}
+
+/* The pivots of the tridiagonal matrix, shifted by the level, multiply to q(level), and keep their
+ * sign as long as no root has passed it. */
+es_verdict es_probe_verdict(const es_probe *probe, double level, int side)
+{
+    double target = log_unlikely(probe->freedom), bound = log(probe->beta[0]), pivot = INFINITY;
+    for (int64_t k = 0; k < probe->steps && !(bound < target); k++) {
+        pivot = side * (level - probe->alpha[k]) - probe->beta[k] * probe->beta[k] / pivot;
+        if (!(pivot > 0))
+            return ES_OCCUPIED;
+        bound += log(probe->beta[k + 1] / pivot);
+    }
+    return bound < target ? ES_CLEAR : ES_UNDECIDED;
+}
+
+double es_probe_steps_needed(int64_t rows, double gap, double spread)
+{
+    return gap > 0 ? (4 + log((double)rows) / 2) / acosh(1 + 2 * gap / fmax(spread, 1e-3 * gap))
+                   : INFINITY;
+}

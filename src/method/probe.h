@@ -1,0 +1,43 @@
+/* A probe: Lanczos on a Gaussian block taken as one long vector, with scalar coefficients and no
+ * basis. It shows where an operator has no eigenvalues, which gives both the spectral bounds and
+ * the completeness check. */
+#ifndef ES_METHOD_PROBE_H
+#define ES_METHOD_PROBE_H
+
+#include "device/operations.h"
+#include "filter/filter.h"
+
+/* The chance that a verdict of ES_CLEAR is wrong. */
+#define ES_MISS_CHANCE 1e-12
+
+enum { ES_PROBE_PANELS = 3 };
+
+typedef enum { ES_UNDECIDED, ES_CLEAR, ES_OCCUPIED } es_verdict;
+
+typedef struct {
+    es_filter *filter; /* the operator; NULL for A itself */
+    es_block deflated; /* orthonormal vectors to keep out of */
+    es_block current, previous, filtered;
+    double *alpha; /* the diagonal of the tridiagonal matrix */
+    double *beta;  /* beta[0] is the length of the start, and beta[k] follows step k */
+    int64_t steps, most_steps;
+    int64_t freedom; /* real random numbers in a row of the start */
+} es_probe;
+
+/* The probe lives on the scratch stack, and has the scalar type of `deflated`. */
+es_status es_probe_start(es_probe *probe, es_device *device, es_random *random, es_filter *filter,
+                         es_block deflated, int64_t width, int64_t most_steps);
+
+/* False once the steps are used up, or the Krylov space has no more directions. */
+bool es_probe_can_step(const es_probe *probe);
+es_status es_probe_step(es_probe *probe, es_device *device);
+
+/* Does the deflated operator have an eigenvalue at `level` or beyond it? `side` is 1 for above and
+ * -1 for below. */
+es_verdict es_probe_verdict(const es_probe *probe, double level, int side);
+
+/* About how many steps a verdict takes, if the spectrum is `spread` wide and ends `gap` short of
+ * the level. */
+double es_probe_steps_needed(int64_t rows, double gap, double spread);
+
+#endif

@@ -1,0 +1,80 @@
+#include "method/ritz.h"
+
+#include <math.h>
+
+static es_status scratch_panels(es_device *device, es_block X, int64_t multiple, es_block *copy,
+                                es_block *product)
+{
+    int64_t width = es_min(X.columns, multiple * es_device_width(device, X.scalar));
+    ES_CHECK(es_scratch_panel(device, X.scalar, width, copy));
+    return es_scratch_panel(device, X.scalar, width, product);
+}
+
+/* The upper triangle of H <- X^H A X. */
+static es_status project(es_device *device, es_block X, es_dense H)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_block copy, product;
+
+    ES_TRY(scratch_panels(device, X, 2, &copy, &product));
+    for (int64_t first = 0; first < X.columns; first += copy.columns) {
+        es_block part = es_columns(X, first, copy.columns);
+        ES_TRY(es_block_copy(device, part, copy));
+        ES_TRY(es_block_multiply(device, copy, product));
+        ES_TRY(es_block_inner(device, es_columns(X, 0, first + part.columns),
+                              es_columns(product, 0, part.columns),
+                              es_dense_part(H, 0, first, 0, 0)));
+    }
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_rayleigh_ritz(es_device *device, es_block X, double *values)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_dense H;
+
+    if (X.columns == 0)
+        return ES_OK;
+    ES_TRY(es_scratch_dense(device, X.scalar, X.columns, X.columns, &H));
+    ES_TRY(project(device, X, H));
+    ES_TRY(es_dense_eigh(device, H, ES_ASCENDING, values));
+    ES_TRY(es_block_rotate(device, X, H));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_residuals(es_device *device, es_block X, const double *values, double *residuals)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_block copy, R;
+    es_dense diagonal;
+    double *lengths, *squares;
+
+    if (X.columns == 0)
+        return ES_OK;
+    ES_TRY(scratch_panels(device, X, 1, &copy, &R));
+    ES_TRY(es_scratch_dense(device, X.scalar, R.columns, R.columns, &diagonal));
+    ES_TRY(ES_SCRATCH(device, lengths, R.columns));
+    ES_TRY(ES_SCRATCH(device, squares, R.columns));
+    for (int64_t first = 0; first < X.columns; first += R.columns) {
+        es_block part = es_columns(X, first, R.columns);
+        for (int64_t j = 0; j < part.columns; j++)
+            es_dense_set(diagonal, j, j, values[first + j]);
+        ES_TRY(es_block_copy(device, part, copy));
+        ES_TRY(es_block_multiply(device, copy, R));
+        ES_TRY(es_block_subtract(device, copy, diagonal, R));
+        ES_TRY(es_block_dots(device, copy, copy, lengths));
+        ES_TRY(es_block_dots(device, R, R, squares));
+        for (int64_t j = 0; j < part.columns; j++)
+            residuals[first + j] = sqrt(squares[j] / lengths[j]);
+    }
+done:
+    es_scratch_release(device, mark);
+    return status;
+}

@@ -1,0 +1,13 @@
+/* Rayleigh-Ritz on A, and residuals. A X is formed a panel at a time and never held whole. */
+#ifndef ES_METHOD_RITZ_H
+#define ES_METHOD_RITZ_H
+
+#include "device/operations.h"
+
+/* Rotate the orthonormal X onto its Ritz vectors, whose values ascend. */
+es_status es_rayleigh_ritz(es_device *device, es_block X, double *values);
+
+/* residuals[j] <- |A x_j - values[j] x_j| / |x_j| */
+es_status es_residuals(es_device *device, es_block X, const double *values, double *residuals);
+
+#endif

@@ -1,0 +1,73 @@
+/* What a method is given, and how it answers. Eigenvalues are those of the normalized matrix. */
+#ifndef ES_METHOD_TASK_H
+#define ES_METHOD_TASK_H
+
+#include "core/options.h"
+#include "device/device.h"
+#include "filter/peak.h"
+
+/* One slice of the spectrum, as planned. */
+typedef struct {
+    int64_t index;
+    int64_t group;   /* neighbours with one group are one task */
+    es_range cuts;   /* its ends, in the user's units */
+    es_range range;  /* what to search: the cuts with an overlap, within the bounds; may be empty */
+    es_range bounds; /* of the spectrum */
+    es_method method;
+    es_shape shape;
+    int64_t degree, width;
+    int64_t basis, capacity;        /* vectors expected to be enough, and to be allocated */
+    double count, matvecs, seconds; /* predicted */
+    int64_t bytes;
+} es_slice;
+
+/* Why work on a slice ended. None of these is an error. */
+typedef enum {
+    ES_SOLVED,        /* all its pairs converged, and a probe finds no more */
+    ES_STOPPED,       /* on request */
+    ES_CROWDED,       /* its pairs do not fit in memory */
+    ES_STALLED,       /* it makes no progress */
+    ES_OUT_OF_BOUNDS, /* the spectrum reaches beyond the bounds */
+    ES_INACCURATE,    /* rounding keeps some pairs from the tolerance */
+} es_ending;
+
+/* The converged pairs in a slice's range, ascending and orthonormal. */
+typedef struct {
+    es_ending ending;
+    es_block vectors;
+    const double *values, *residuals;
+    int64_t matvecs;
+} es_answer;
+
+typedef struct es_task es_task;
+
+struct es_task {
+    const es_slice *slices;
+    int64_t count;
+    double tolerance; /* on |A x - value x| */
+    uint64_t seed;
+
+    /* Called often, with the matvecs since the last call. False asks the method to stop. */
+    bool (*proceed)(const es_task *task, int64_t matvecs);
+
+    /* Something worth recording happened; `kind` is one word. */
+    void (*note)(const es_task *task, const es_slice *slice, const char *kind, const char *text);
+
+    /* Called once a slice. The answer is valid only during the call. */
+    es_status (*deliver)(const es_task *task, const es_slice *slice, const es_answer *answer);
+    void *context;
+};
+
+static inline bool es_slice_is_empty(const es_slice *slice)
+{
+    return slice->range.low > slice->range.high;
+}
+
+/* Solve the task's slices, each by its method. */
+es_status es_task_solve(es_device *device, const es_task *task);
+
+/* Pass a formatted note to the task. */
+void es_task_note(const es_task *task, const es_slice *slice, const char *kind, const char *format,
+                  ...) ES_PRINTF(4);
+
+#endif
