@@ -77,8 +77,8 @@ static es_status keep_new(es_device *host, es_block *Y, double *values)
     ES_TRY(es_scratch_dense(host, Y->scalar, Y->columns, Y->columns, &G));
     ES_TRY(es_block_gram(host, *Y, G));
     ES_TRY(es_dense_eigh(host, G, ES_DESCENDING, values));
-    for (; kept < Y->columns && values[kept] > NEW_DIRECTION; kept++)
-        es_dense_scale_column(G, kept, 1 / sqrt(values[kept]));
+    while (kept < Y->columns && values[kept] > NEW_DIRECTION)
+        kept++;
     ES_TRY(es_block_rotate(host, *Y, es_dense_part(G, 0, 0, G.rows, kept)));
     Y->columns = kept;
     ES_TRY(es_rayleigh_ritz(host, *Y, values));

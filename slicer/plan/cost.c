@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-enum { PROBE_STEPS = 9, LOOKS = 2 }; /* typical of a slice */
+enum { PROBE_STEPS = 9, LOOKS = 2, STEPS_A_PASS = 5 }; /* typical of a slice */
 
 double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, int passes)
 {
@@ -43,11 +43,11 @@ double es_cost_lanczos_seconds(const es_device *device, const es_slice *slice, d
     double kept = 1.3 * found;
     double filter = (es_cost_lanczos_matvecs(slice, found) / width + 2 * steps) *
                     es_cost_step(device, scalar, slice->width, 4);
-    double lanczos = steps * (2 * es_cost_product(device, basis / 2, width) +
-                              6 * es_cost_product(device, 2 * width, width) + 1e-4);
+    double lanczos = steps * (2 * es_cost_product(device, basis / 2, 2 * width) / STEPS_A_PASS +
+                              10 * es_cost_product(device, 2 * width, width) + 1e-4);
     double probe = PROBE_STEPS * 2 * es_cost_product(device, kept, width);
     double extraction =
-        es_cost_product(device, basis, kept) + 1.8 * es_cost_product(device, found, found);
+        es_cost_product(device, basis, kept) + 2.3 * es_cost_product(device, found, found);
     double projected =
         LOOKS * es_lanczos_look_seconds(scalar, basis) + es_lanczos_look_seconds(scalar, found);
     return filter + lanczos + probe + extraction + projected;

@@ -80,8 +80,9 @@ static bool upper_is_finite(es_dense H)
 }
 
 /* LAPACK reads the rows as columns. So it sees the lower triangle of conj(H), and leaves the
- * adjoint of the eigenvectors. */
-static es_status divide_and_conquer(es_device *device, es_dense H, double *values)
+ * adjoint of the eigenvectors. G is NULL for the identity. */
+static es_status divide_and_conquer(es_device *device, es_dense H, const es_dense *G,
+                                    double *values)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
@@ -93,15 +94,22 @@ static es_status divide_and_conquer(es_device *device, es_dense H, double *value
 
     ES_TRY(ES_SCRATCH(device, integer_work, integers));
     ES_TRY(ES_SCRATCH(device, real_work, reals));
-    if (H.is_complex) {
-        ES_TRY(ES_SCRATCH(device, complex_work, complexes));
-        info = LAPACKE_zheevd_work(LAPACK_COL_MAJOR, 'V', 'L', n, (lapack_complex_double *)H.data,
-                                   stride, values, complex_work, complexes, real_work, reals,
-                                   integer_work, integers);
-    } else {
+    ES_TRY(ES_SCRATCH(device, complex_work, H.is_complex ? complexes : 0));
+    if (H.is_complex && G)
+        info = LAPACKE_zhegvd_work(LAPACK_COL_MAJOR, 1, 'V', 'L', n, (void *)H.data, stride,
+                                   (void *)G->data, (lapack_int)G->stride, values, complex_work,
+                                   complexes, real_work, reals, integer_work, integers);
+    else if (H.is_complex)
+        info =
+            LAPACKE_zheevd_work(LAPACK_COL_MAJOR, 'V', 'L', n, (void *)H.data, stride, values,
+                                complex_work, complexes, real_work, reals, integer_work, integers);
+    else if (G)
+        info = LAPACKE_dsygvd_work(LAPACK_COL_MAJOR, 1, 'V', 'L', n, H.data, stride, G->data,
+                                   (lapack_int)G->stride, values, real_work, reals, integer_work,
+                                   integers);
+    else
         info = LAPACKE_dsyevd_work(LAPACK_COL_MAJOR, 'V', 'L', n, H.data, stride, values, real_work,
                                    reals, integer_work, integers);
-    }
     if (info != 0)
         status = ES_FAIL(&device->error, ES_ERROR_NUMERIC,
                          "LAPACK failed on a projected problem of order %d (info %d)", n, info);
@@ -110,18 +118,29 @@ done:
     return status;
 }
 
-es_status es_dense_eigh(es_device *device, es_dense H, es_order order, double *values)
+static es_status solve(es_device *device, es_dense H, const es_dense *G, double *values)
 {
     if (H.rows == 0)
         return ES_OK;
     if (H.rows > LARGEST_ORDER)
         return ES_FAIL(&device->error, ES_ERROR_MEMORY,
                        "a projected problem is larger than LAPACK's limit of %d", LARGEST_ORDER);
-    if (!upper_is_finite(H))
+    if (!upper_is_finite(H) || (G && !upper_is_finite(*G)))
         return ES_FAIL(&device->error, ES_ERROR_NUMERIC, "a projected matrix is not finite");
-    ES_CHECK(divide_and_conquer(device, H, values));
+    ES_CHECK(divide_and_conquer(device, H, G, values));
     take_adjoint(H);
+    return ES_OK;
+}
+
+es_status es_dense_eigh(es_device *device, es_dense H, es_order order, double *values)
+{
+    ES_CHECK(solve(device, H, NULL, values));
     if (order == ES_DESCENDING)
         reverse(H, values);
     return ES_OK;
+}
+
+es_status es_dense_eigh_pencil(es_device *device, es_dense H, es_dense G, double *values)
+{
+    return solve(device, H, &G, values);
 }

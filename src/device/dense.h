@@ -56,4 +56,7 @@ double es_dense_longest_squared(es_dense M);
  * the columns of H. */
 es_status es_dense_eigh(es_device *device, es_dense H, es_order order, double *values);
 
+/* The same, ascending, for H z = value G z. G is positive definite, and is destroyed. */
+es_status es_dense_eigh_pencil(es_device *device, es_dense H, es_dense G, double *values);
+
 #endif

@@ -22,7 +22,7 @@ typedef struct {
     es_status (*allocate)(es_device *device, int64_t bytes, void **memory);
     void (*release)(es_device *device, void *memory);
 
-    /* Take A, which is normalized and outlives the device. Called once. */
+    /* Take A in place of any earlier matrix. It is normalized, and outlives its use. */
     es_status (*load)(es_device *device, const es_matrix *matrix);
 
     es_status (*upload)(es_device *device, es_block host, es_block X);

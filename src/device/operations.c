@@ -52,8 +52,8 @@ int64_t es_strip_rows(const es_device *device, es_block X)
     return es_min(X.rows, es_max(device->strip_bytes / es_block_bytes(X.scalar, 1, X.columns), 1));
 }
 
-static es_status scratch_host(es_device *device, es_scalar scalar, int64_t rows, int64_t columns,
-                              es_block *host)
+es_status es_scratch_host(es_device *device, es_scalar scalar, int64_t rows, int64_t columns,
+                          es_block *host)
 {
     *host = (es_block){NULL, rows, columns, columns, scalar};
     host->data = es_scratch_array(device, rows * columns, (size_t)es_scalar_bytes(scalar));
@@ -62,7 +62,7 @@ static es_status scratch_host(es_device *device, es_scalar scalar, int64_t rows,
 
 es_status es_scratch_strip(es_device *device, es_block X, es_block *strip)
 {
-    return scratch_host(device, X.scalar, es_strip_rows(device, X), X.columns, strip);
+    return es_scratch_host(device, X.scalar, es_strip_rows(device, X), X.columns, strip);
 }
 
 /* Between host blocks of the two precisions. */
@@ -85,7 +85,7 @@ static void convert(es_block from, es_block to)
 static es_status stand_in(es_device *device, es_dense M, es_scalar scalar, es_block *host)
 {
     *host = es_dense_block(M);
-    return es_is_double(scalar) ? ES_OK : scratch_host(device, scalar, M.rows, M.columns, host);
+    return es_is_double(scalar) ? ES_OK : es_scratch_host(device, scalar, M.rows, M.columns, host);
 }
 
 es_status es_block_upload(es_device *device, es_block host, es_block X)

@@ -24,7 +24,9 @@ int64_t es_device_width(const es_device *device, es_scalar scalar);
 /* Rows of X to stage at a time. */
 int64_t es_strip_rows(const es_device *device, es_block X);
 
-/* A host block, on the scratch stack, for that many rows of X. */
+/* A host block with no padding, on the scratch stack; and one for that many rows of X. */
+es_status es_scratch_host(es_device *device, es_scalar scalar, int64_t rows, int64_t columns,
+                          es_block *host);
 es_status es_scratch_strip(es_device *device, es_block X, es_block *strip);
 
 es_status es_block_upload(es_device *device, es_block host, es_block X);

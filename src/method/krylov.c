@@ -1,3 +1,6 @@
+/* Lanczos vectors lose orthogonality a few times over in each step, from rounding upwards, so most
+ * steps need only the last two blocks. The loss is measured, not estimated: the sketch is the basis
+ * times a Gaussian matrix, so its product with a new block is as large as the whole basis's is. */
 #include "method/krylov.h"
 
 #include "core/memory.h"
@@ -5,6 +8,11 @@
 
 #include <math.h>
 #include <string.h>
+
+/* Projecting out a loss under this changes lengths and angles by its square, which is nothing. */
+#define SLIGHT_LOSS 1e-8
+
+enum { SKETCH_WIDTH = 8 };
 
 static void release(es_device *device, es_krylov *krylov)
 {
@@ -49,6 +57,7 @@ es_status es_krylov_open(es_krylov *krylov, es_device *device, es_filter *filter
                          int64_t capacity)
 {
     *krylov = (es_krylov){.device = device, .filter = filter, .random = random};
+    ES_CHECK(es_scratch_panel(device, es_device_scalar(device), SKETCH_WIDTH, &krylov->sketch));
     return es_krylov_grow(krylov, capacity);
 }
 
@@ -69,6 +78,40 @@ static es_block next_block(const es_krylov *krylov)
     return es_columns(krylov->basis, krylov->locked + krylov->active, krylov->width);
 }
 
+static es_status add_to_sketch(es_krylov *krylov, es_block X)
+{
+    es_device *device = krylov->device;
+    es_mark mark = es_scratch_mark(device);
+    es_dense weights;
+
+    ES_CHECK(es_scratch_dense(device, X.scalar, X.columns, SKETCH_WIDTH, &weights));
+    es_random_normal(&krylov->random, weights.data,
+                     X.columns * SKETCH_WIDTH * es_scalar_parts(X.scalar));
+    es_status status = es_block_subtract(device, X, weights, krylov->sketch);
+    es_scratch_release(device, mark);
+    return status;
+}
+
+static es_status sketch_anew(es_krylov *krylov)
+{
+    ES_CHECK(es_block_zero(krylov->device, krylov->sketch));
+    return add_to_sketch(krylov, es_columns(krylov->basis, 0, in_use(krylov)));
+}
+
+/* About the longest projection of a column of W on the basis. */
+static es_status measure_loss(es_krylov *krylov, es_block W, double *loss)
+{
+    es_device *device = krylov->device;
+    es_mark mark = es_scratch_mark(device);
+    es_dense C;
+
+    ES_CHECK(es_scratch_dense(device, W.scalar, SKETCH_WIDTH, W.columns, &C));
+    es_status status = es_block_inner(device, krylov->sketch, W, C);
+    *loss = sqrt(es_dense_longest_squared(C) / SKETCH_WIDTH);
+    es_scratch_release(device, mark);
+    return status;
+}
+
 es_status es_krylov_start(es_krylov *krylov, int64_t width, int64_t given)
 {
     es_device *device = krylov->device;
@@ -85,7 +128,8 @@ es_status es_krylov_start(es_krylov *krylov, int64_t width, int64_t given)
     es_block W = next_block(krylov);
     ES_CHECK(
         es_block_randomize(device, &krylov->random, es_columns(W, es_min(given, width), width)));
-    return es_orthonormalize(device, &krylov->random, before_next(krylov), W, NULL);
+    ES_CHECK(es_orthonormalize(device, &krylov->random, before_next(krylov), W, NULL));
+    return sketch_anew(krylov);
 }
 
 bool es_krylov_is_full(const es_krylov *krylov)
@@ -93,26 +137,42 @@ bool es_krylov_is_full(const es_krylov *krylov)
     return es_min(in_use(krylov) + krylov->width, krylov->basis.rows) > krylov->basis.columns;
 }
 
-/* Turn what is left of F's last product into the next block. If less than a block of the space is
- * left, any orthonormal basis of that will do. */
-static es_status extend(es_krylov *krylov, es_block W)
+/* Less than a block of the space is left, so any orthonormal basis of that is the next block. */
+static es_status finish_space(es_krylov *krylov, es_block W)
+{
+    es_device *device = krylov->device;
+    es_dense_zero(krylov->gram);
+    if (krylov->width)
+        ES_CHECK(es_block_inner(device, W, W, krylov->gram));
+    ES_CHECK(es_block_randomize(device, &krylov->random, next_block(krylov)));
+    return es_orthonormalize(device, &krylov->random, before_next(krylov), next_block(krylov),
+                             NULL);
+}
+
+/* Turn what is left of F's last product into the next block. A loss passes on through both terms
+ * of the recurrence, so it is removed from the last block too, in the same pass over the basis. */
+static es_status extend(es_krylov *krylov, es_block near, es_block W)
 {
     es_device *device = krylov->device;
     es_block V = before_next(krylov);
-    es_dense *gram = &krylov->gram;
+    int64_t older = V.columns - W.columns;
+    double loss;
 
-    gram->rows = gram->columns = W.columns;
+    krylov->gram.rows = krylov->gram.columns = W.columns;
     krylov->width = es_min(W.columns, V.rows - V.columns);
-    if (krylov->width < W.columns) {
-        es_dense_zero(*gram);
-        if (krylov->width)
-            ES_CHECK(es_block_inner(device, W, W, *gram));
-        W = es_columns(W, 0, krylov->width);
-        ES_CHECK(es_block_randomize(device, &krylov->random, W));
-        gram = NULL;
+    if (krylov->width < W.columns)
+        return finish_space(krylov, W);
+    ES_CHECK(es_orthonormalize(device, &krylov->random, near, W, &krylov->gram));
+    ES_CHECK(measure_loss(krylov, W, &loss));
+    if (loss > SLIGHT_LOSS)
+        ES_CHECK(es_orthonormalize(device, &krylov->random, V, W, NULL));
+    ES_CHECK(es_block_copy(device, W, next_block(krylov)));
+    if (loss > krylov->allowed_loss && loss <= SLIGHT_LOSS) {
+        ES_CHECK(es_project_out(device, es_columns(V, 0, older),
+                                es_columns(krylov->basis, older, 2 * W.columns)));
+        W = next_block(krylov);
     }
-    ES_CHECK(es_orthonormalize(device, &krylov->random, V, W, gram));
-    return es_block_copy(device, W, next_block(krylov));
+    return add_to_sketch(krylov, W);
 }
 
 /* T takes only the entries that are not zero in exact arithmetic. Rounding noise in the others
@@ -136,7 +196,7 @@ es_status es_krylov_step(es_krylov *krylov)
     ES_TRY(es_block_subtract(device, near, H, W));
     krylov->coupled = krylov->active;
     krylov->active += X.columns;
-    ES_TRY(extend(krylov, W));
+    ES_TRY(extend(krylov, near, W));
 done:
     es_scratch_release(device, mark);
     return status;
@@ -200,6 +260,7 @@ es_status es_krylov_restart(es_krylov *krylov, const es_ritz *ritz, int64_t keep
     krylov->active = staying;
     krylov->coupled = 0;
     ES_TRY(es_block_copy(device, W, next_block(krylov)));
+    ES_TRY(sketch_anew(krylov));
 done:
     es_scratch_release(device, mark);
     return status;

@@ -18,8 +18,10 @@ typedef struct {
     int64_t coupled; /* the first active vector that F couples to the next block */
     es_dense T;      /* upper triangle */
     es_dense gram;   /* B^H B */
-    double *values;  /* F's eigenvalue for each locked vector */
-    bool escaped;    /* F passed its ceiling, so the decomposition is useless */
+    es_block sketch; /* random combinations of the basis, which show any loss of orthogonality */
+    double allowed_loss;
+    double *values; /* F's eigenvalue for each locked vector */
+    bool escaped;   /* F passed its ceiling, so the decomposition is useless */
 } es_krylov;
 
 /* The eigenpairs of T, descending, and the lengths of their residuals in F. */
@@ -29,7 +31,7 @@ typedef struct {
     int64_t count;
 } es_ritz;
 
-/* Close the decomposition whatever this returns. */
+/* It starts with no loss allowed. Close the decomposition whatever this returns. */
 es_status es_krylov_open(es_krylov *krylov, es_device *device, es_filter *filter, es_random random,
                          int64_t capacity);
 void es_krylov_close(es_krylov *krylov);
@@ -41,7 +43,7 @@ es_status es_krylov_start(es_krylov *krylov, int64_t width, int64_t given);
 /* Whether another step would overflow the basis. */
 bool es_krylov_is_full(const es_krylov *krylov);
 
-/* One step of block Lanczos, with full reorthogonalization. */
+/* One step of block Lanczos. The basis stays orthonormal to about `allowed_loss`. */
 es_status es_krylov_step(es_krylov *krylov);
 
 /* The result lives on the scratch stack. */

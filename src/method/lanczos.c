@@ -167,6 +167,7 @@ static es_status run_round(solver *self, es_appraisal *view)
         self->ending = ES_CROWDED;
         return ES_OK;
     }
+    krylov->allowed_loss = self->accuracy;
     ES_CHECK(es_krylov_start(krylov, self->width, self->given));
     for (int64_t steps = 1, due = LEAST_STEPS; !over && self->ending == ES_SOLVED; steps++) {
         ES_CHECK(es_krylov_step(krylov));

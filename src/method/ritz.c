@@ -35,13 +35,15 @@ es_status es_rayleigh_ritz(es_device *device, es_block X, double *values)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
-    es_dense H;
+    es_dense H, G;
 
     if (X.columns == 0)
         return ES_OK;
     ES_TRY(es_scratch_dense(device, X.scalar, X.columns, X.columns, &H));
+    ES_TRY(es_scratch_dense(device, X.scalar, X.columns, X.columns, &G));
     ES_TRY(project(device, X, H));
-    ES_TRY(es_dense_eigh(device, H, ES_ASCENDING, values));
+    ES_TRY(es_block_gram(device, X, G));
+    ES_TRY(es_dense_eigh_pencil(device, H, G, values));
     ES_TRY(es_block_rotate(device, X, H));
 done:
     es_scratch_release(device, mark);

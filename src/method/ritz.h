@@ -4,7 +4,8 @@
 
 #include "device/operations.h"
 
-/* Rotate the orthonormal X onto its Ritz vectors, whose values ascend. */
+/* Turn X into its Ritz vectors, which are orthonormal and whose values ascend. X need only be well
+ * conditioned. */
 es_status es_rayleigh_ritz(es_device *device, es_block X, double *values);
 
 /* residuals[j] <- |A x_j - values[j] x_j| / |x_j| */

@@ -102,12 +102,17 @@ static void NAME(step)(const es_matrix *A, es_step step, es_block X, es_block Y,
 
 static void NAME(add)(double alpha, es_block X, double beta, es_block Y)
 {
+    enum { AHEAD = 12 };
     const REAL a = (REAL)alpha, b = (REAL)beta;
     const bool reads_x = alpha != 0, reads_y = beta != 0;
     for (int64_t i = 0; i < Y.rows; i++) {
         const REAL *x = (const REAL *)X.data + i * X.stride;
         REAL *y = (REAL *)Y.data + i * Y.stride;
         int64_t j = 0;
+        for (int line = 0; line < 2; line++) { /* hardware does not follow a long stride */
+            __builtin_prefetch(x + AHEAD * X.stride + line * LINE_VECTORS * LANES);
+            __builtin_prefetch(y + AHEAD * Y.stride + line * LINE_VECTORS * LANES, 1);
+        }
         for (; j + LANES <= Y.columns; j += LANES) {
             VECTOR sum = {0};
             if (reads_x)

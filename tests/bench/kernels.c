@@ -1,0 +1,175 @@
+/* The kernels on one core, beside plain CSR times one vector and the core's own limits.
+ *
+ *     bench_kernels [MATRIX]     by default the `cluster` workload
+ *
+ * Each figure is the best of several trials. EIGENSLICE_ISA chooses the instruction set. */
+#include "core/memory.h"
+#include "device/cpu/cpu.h"
+#include "device/operations.h"
+#include "matrix/load.h"
+
+#include <math.h>
+#include <stdio.h>
+
+enum { TRIALS = 7, STEPS = 4, BASIS = 512 };
+
+typedef struct {
+    es_device *device;
+    es_block X, Y, Z;
+    es_dense S;
+    double *x, *y;
+} operands;
+
+static es_status plain_product(operands *in)
+{
+    const es_matrix *A = in->device->matrix;
+    for (int64_t row = 0; row < A->rows; row++) {
+        double sum = 0;
+        for (int64_t at = A->offsets[row]; at < A->offsets[row + 1]; at++)
+            sum += A->values[at] * in->x[A->columns[at]];
+        in->y[row] = sum;
+    }
+    return ES_OK;
+}
+
+static es_status fused_steps(operands *in)
+{
+    es_step steps[STEPS];
+    for (int i = 0; i < STEPS; i++)
+        steps[i] = (es_step){0.5, 0.1, -0.5, 0.3};
+    return es_block_recur(in->device, steps, STEPS, &in->X, &in->Y, in->Z);
+}
+
+static es_status inner(operands *in)
+{
+    return es_block_inner(in->device, in->X, in->Y, in->S);
+}
+
+static es_status combine(operands *in)
+{
+    return es_block_combine(in->device, in->X, in->S, in->Y);
+}
+
+static es_status read_through(operands *in)
+{
+    double sums[BASIS];
+    es_block flat = {in->X.data, in->X.rows * in->X.stride / 16, 16, 16, ES_DOUBLE};
+    return es_block_dots(in->device, flat, flat, sums);
+}
+
+static es_status time_best(es_status (*kernel)(operands *), operands *in, double *seconds)
+{
+    *seconds = INFINITY;
+    for (int trial = 0; trial < TRIALS; trial++) {
+        double start = es_now();
+        ES_CHECK(kernel(in));
+        *seconds = fmin(*seconds, es_now() - start);
+    }
+    return ES_OK;
+}
+
+typedef struct {
+    double bandwidth, flops; /* of reading memory, and of BLAS on large blocks */
+} limits;
+
+static void print_row(const char *name, double seconds, double flops, double bytes, limits core,
+                      double gain)
+{
+    printf("| %-26s | %7.1f | %5.1f | %4.0f%% |", name, flops / seconds * 1e-9,
+           bytes / seconds * 1e-9,
+           100 * fmax(flops / core.flops, bytes / core.bandwidth) / seconds);
+    printf(gain > 0 ? " %5.1fx |\n" : "        |\n", gain);
+}
+
+static es_status measure_dense(es_device *device, es_random *random, limits *core)
+{
+    double rows = (double)device->matrix->rows, seconds, basis_bytes = 8 * rows * BASIS;
+    operands in = {.device = device};
+    es_block wide;
+
+    ES_CHECK(es_scratch_block(device, ES_DOUBLE, device->matrix->rows, BASIS, &in.X));
+    ES_CHECK(es_scratch_block(device, ES_DOUBLE, device->matrix->rows, BASIS / 2, &wide));
+    ES_CHECK(es_scratch_dense(device, ES_DOUBLE, BASIS, BASIS, &in.S));
+    ES_CHECK(es_block_zero(device,
+                           (es_block){in.X.data, in.X.rows, in.X.stride, in.X.stride, ES_DOUBLE}));
+    ES_CHECK(time_best(read_through, &in, &seconds));
+    core->bandwidth = 8 * rows * (double)in.X.stride / seconds;
+    in.Y = wide;
+    ES_CHECK(time_best(combine, &in, &seconds));
+    core->flops = rows * BASIS * BASIS / seconds;
+    printf("One core reads %.1f GB/s, and BLAS reaches %.1f Gflop/s on it.\n\n",
+           core->bandwidth * 1e-9, core->flops * 1e-9);
+    printf("| kernel                     | Gflop/s |  GB/s | limit | gain   |\n"
+           "| --- | --- | --- | --- | --- |\n");
+    for (int64_t width = 8; width <= 32; width *= 2) {
+        char name[32];
+        ES_CHECK(es_scratch_panel(device, ES_DOUBLE, width, &in.Y));
+        ES_CHECK(es_block_randomize(device, random, in.Y));
+        for (int which = 0; which < 2; which++) {
+            ES_CHECK(time_best(which ? combine : inner, &in, &seconds));
+            snprintf(name, sizeof name, "%s, %d by %d", which ? "X S" : "X^H Y", BASIS, (int)width);
+            print_row(name, seconds, 2 * rows * BASIS * (double)width, basis_bytes, *core, 0);
+        }
+    }
+    es_scratch_release(device, 0);
+    return ES_OK;
+}
+
+static es_status measure_sparse(es_device *device, es_random *random, limits core)
+{
+    double rows = (double)device->matrix->rows, entries = (double)es_matrix_entries(device->matrix);
+    operands in = {.device = device};
+    double plain, seconds;
+
+    ES_CHECK(ES_SCRATCH(device, in.x, device->matrix->rows));
+    ES_CHECK(ES_SCRATCH(device, in.y, device->matrix->rows));
+    es_random_normal(random, in.x, device->matrix->rows);
+    ES_CHECK(time_best(plain_product, &in, &plain));
+    print_row("plain CSR, one vector", plain, 2 * entries, 12 * entries + 24 * rows, core, 1);
+    for (int i = 0; i < 4; i++) {
+        es_scalar scalar = i < 2 ? ES_DOUBLE : ES_FLOAT;
+        double size = (double)es_scalar_bytes(scalar), width = (i % 2 ? 128 : 64) / size;
+        es_block *panels[] = {&in.X, &in.Y, &in.Z};
+        char name[32];
+        for (int k = 0; k < 3; k++) {
+            ES_CHECK(es_scratch_panel(device, scalar, (int64_t)width, panels[k]));
+            ES_CHECK(es_block_randomize(device, random, *panels[k]));
+        }
+        ES_CHECK(time_best(fused_steps, &in, &seconds));
+        snprintf(name, sizeof name, "fused step, %.0f %s", width, i < 2 ? "doubles" : "floats");
+        print_row(name, seconds / STEPS, 2 * entries * width,
+                  (4 + size) * entries + 4 * size * width * rows, core,
+                  plain * width * STEPS / seconds);
+    }
+    return ES_OK;
+}
+
+int main(int count, char **words)
+{
+    const char *name = count > 1 ? words[1] : "{model: cluster, radius: 30, atom_radius: 14.6}";
+    es_status status = ES_OK;
+    es_random random = es_random_stream(1, 1);
+    const es_instruction_set *set;
+    es_device *device = NULL;
+    es_matrix matrix;
+    es_units units;
+    es_error error;
+    limits core;
+
+    ES_TRY(es_matrix_load(name, &matrix, (es_remarks){0}, &error));
+    ES_TRY(matrix.is_complex ? ES_REFUSE(&error, "this benchmark takes a real matrix") : ES_OK);
+    ES_TRY(es_matrix_normalize(&matrix, &units, &error));
+    ES_TRY(es_cpu_choose_instruction_set(&set, &error));
+    ES_TRY(es_cpu_open(1, set, &device, &error));
+    ES_TRY(es_device_load(device, &matrix));
+    printf("%s\n%s: %lld rows, %lld entries\n", device->description, name, (long long)matrix.rows,
+           (long long)es_matrix_entries(&matrix));
+    ES_TRY(measure_dense(device, &random, &core));
+    ES_TRY(measure_sparse(device, &random, core));
+done:
+    if (status != ES_OK)
+        fprintf(stderr, "%s\n", device ? device->error.message : error.message);
+    es_device_close(device);
+    es_matrix_release(&matrix);
+    return status != ES_OK;
+}

@@ -1,0 +1,262 @@
+#include "support.h"
+
+#include "core/memory.h"
+#include "matrix/assemble.h"
+#include "matrix/load.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+void *must_allocate(int64_t count, size_t size)
+{
+    es_error error;
+    void *memory = es_allocate_zeroed(&error, count, size);
+    REQUIRE(memory, "%s", error.message);
+    return memory;
+}
+
+static int ascending(const void *first, const void *second)
+{
+    double a = *(const double *)first, b = *(const double *)second;
+    return (a > b) - (a < b);
+}
+
+void sort(double *values, int64_t count)
+{
+    qsort(values, (size_t)count, sizeof *values, ascending);
+}
+
+static double complex entry(const double *values, bool is_complex, int64_t at)
+{
+    return is_complex ? __builtin_complex(values[2 * at], values[2 * at + 1]) : values[at];
+}
+
+/* Q^H A Q, where Q turns random pairs of rows. Row i of Q is own[i] at i and other[i] at mate[i].
+ */
+static es_matrix turn(es_matrix A, es_random *random)
+{
+    int64_t *order = must_allocate(A.rows, sizeof *order),
+            *mate = must_allocate(A.rows, sizeof *mate);
+    double complex *own = must_allocate(A.rows, sizeof *own),
+                   *other = must_allocate(A.rows, sizeof *own);
+    es_entries entries = {.rows = A.rows, .is_complex = A.is_complex};
+    es_error error;
+
+    for (int64_t i = 0; i < A.rows; i++) {
+        int64_t j = (int64_t)(es_random_word(random) % (uint64_t)(i + 1));
+        order[i] = order[j];
+        order[j] = mate[i] = i;
+        own[i] = 1;
+    }
+    for (int64_t k = 0; k + 1 < A.rows; k += 2) {
+        double angle = 6 * es_random_uniform(random),
+               phase = A.is_complex * 6 * es_random_uniform(random);
+        int64_t i = order[k], j = order[k + 1];
+        mate[i] = j;
+        mate[j] = i;
+        own[i] = own[j] = cos(angle);
+        other[i] = sin(angle) * __builtin_complex(cos(phase), sin(phase));
+        other[j] = -conj(other[i]);
+    }
+    for (int64_t i = 0; i < A.rows; i++)
+        for (int64_t at = A.offsets[i]; at < A.offsets[i + 1]; at++)
+            for (int corner = 0; corner < 4; corner++) {
+                int64_t j = A.columns[at];
+                double complex value = conj(corner & 1 ? other[i] : own[i]) *
+                                       entry(A.values, A.is_complex, at) *
+                                       (corner & 2 ? other[j] : own[j]);
+                OK(es_entries_add(&entries, corner & 1 ? mate[i] : i, corner & 2 ? mate[j] : j,
+                                  creal(value), cimag(value), &error),
+                   &error);
+            }
+    es_matrix_release(&A);
+    OK(es_assemble(&entries, &A, (es_remarks){0}, &error), &error);
+    free(order);
+    free(mate);
+    free(own);
+    free(other);
+    return A;
+}
+
+es_matrix planted(const double *values, int64_t rows, bool is_complex, int layers, uint64_t seed)
+{
+    es_entries entries = {.rows = rows, .is_complex = is_complex};
+    es_random random = es_random_stream(seed, 77);
+    es_matrix matrix;
+    es_error error;
+    for (int64_t i = 0; i < rows; i++)
+        OK(es_entries_add(&entries, i, i, values[i], 0, &error), &error);
+    OK(es_assemble(&entries, &matrix, (es_remarks){0}, &error), &error);
+    while (layers--)
+        matrix = turn(matrix, &random);
+    return matrix;
+}
+
+es_matrix load(const char *setting)
+{
+    es_matrix matrix;
+    es_error error;
+    OK(es_matrix_load(setting, &matrix, (es_remarks){0}, &error), &error);
+    return matrix;
+}
+
+double *laplacian_spectrum(int x, int y, int z)
+{
+    const int sides[] = {x, y, z};
+    int count = x * y * z;
+    double *values = must_allocate(count, sizeof *values);
+    for (int i = 0; i < count; i++)
+        for (int axis = 0, rest = i; axis < 3; rest /= sides[axis++])
+            if (sides[axis] > 1)
+                values[i] += 2 - 2 * cos((rest % sides[axis] + 1) * ES_PI / (sides[axis] + 1));
+    sort(values, count);
+    return values;
+}
+
+static es_matrix copy_of(const es_matrix *A)
+{
+    size_t entries = (size_t)es_matrix_entries(A);
+    es_matrix copy;
+    es_error error;
+    OK(es_matrix_create(&copy, A->rows, (int64_t)entries, A->is_complex, &error), &error);
+    memcpy(copy.offsets, A->offsets, (size_t)(A->rows + 1) * sizeof *A->offsets);
+    memcpy(copy.columns, A->columns, entries * sizeof *A->columns);
+    memcpy(copy.values, A->values, entries * (size_t)es_matrix_parts(A) * sizeof *A->values);
+    return copy;
+}
+
+static void on_event(void *context, es_event event)
+{
+    es_text_add(context, "%s ", event.kind);
+}
+
+job *job_plan(es_matrix matrix, const char *settings, ...)
+{
+    job *self = must_allocate(1, sizeof *self);
+    char text[1024], *rest;
+    va_list arguments;
+    va_start(arguments, settings);
+    vsnprintf(text, sizeof text, settings, arguments);
+    va_end(arguments);
+
+    OK(es_options_init(&self->options, &self->error), &self->error);
+    OK(es_options_set(&self->options, "devices", "cpu", &self->error), &self->error);
+    for (char *key = strtok_r(text, ";", &rest); key; key = strtok_r(NULL, ";", &rest)) {
+        char *value = strchr(key, '=');
+        REQUIRE(value, "'%s' has no value", key);
+        *value++ = '\0';
+        OK(es_options_set(&self->options, key + strspn(key, " "), value, &self->error),
+           &self->error);
+    }
+    self->matrix = copy_of(&matrix);
+    es_listener listener = {.context = &self->events, .event = on_event};
+    OK(es_run_plan(&self->run, &self->options, &matrix, listener, es_now(), &self->error),
+       &self->error);
+    return self;
+}
+
+job *job_solve(job *planned)
+{
+    OK(es_run_solve(&planned->run, &planned->vectors, 0, &planned->error), &planned->error);
+    return planned;
+}
+
+bool job_had(const job *solved, const char *event)
+{
+    return strstr(es_text_string(&solved->events), event) != NULL;
+}
+
+void job_free(job *finished)
+{
+    es_run_close(&finished->run);
+    es_tape_close(&finished->vectors);
+    es_options_release(&finished->options);
+    es_matrix_release(&finished->matrix);
+    es_text_free(&finished->events);
+    free(finished);
+}
+
+static double residual_of(const es_matrix *A, const double *x, double value, double norm)
+{
+    double sum = 0;
+    for (int64_t i = 0; i < A->rows; i++) {
+        double complex r = -value * entry(x, A->is_complex, i);
+        for (int64_t at = A->offsets[i]; at < A->offsets[i + 1]; at++)
+            r += entry(A->values, A->is_complex, at) * entry(x, A->is_complex, A->columns[at]);
+        sum += r == 0 ? 0 : pow(cabs(r) / (norm + fabs(value)), 2);
+    }
+    return sqrt(sum);
+}
+
+static double overlap_of(const double *x, const double *y, int64_t rows, bool is_complex)
+{
+    double real = 0, imaginary = 0;
+    for (int64_t i = 0; i < (is_complex ? 2 : 1) * rows; i++)
+        real += x[i] * y[i];
+    for (int64_t i = 0; is_complex && i < 2 * rows; i += 2)
+        imaginary += x[i] * y[i + 1] - x[i + 1] * y[i];
+    return hypot(real - (x == y), imaginary);
+}
+
+/* The planner's norm, once it is shown to be no more than Gershgorin's. */
+static double norm_of(const job *solved)
+{
+    es_range discs = es_matrix_discs(&solved->matrix);
+    double norm = es_survey_norm(&solved->run.survey);
+    REQUIRE(norm <= (1 + 1e-9) * fmax(-discs.low, discs.high) + 1e-300, "the norm %g is too large",
+            norm);
+    return norm;
+}
+
+void judge(const job *solved, const double *expected, int64_t count)
+{
+    const es_pairs *pairs = &solved->run.pairs;
+    const es_matrix *A = &solved->matrix;
+    const double *X = (const void *)solved->vectors.memory;
+    double tolerance = solved->options.tolerance, norm = norm_of(solved);
+    int64_t length = A->rows * es_matrix_parts(A);
+
+    REQUIRE(solved->run.ending == ES_SOLVED, "incomplete: %s", es_run_reason(&solved->run));
+    REQUIRE(pairs->count == count, "%ld eigenvalues, expected %ld", (long)pairs->count,
+            (long)count);
+    for (int64_t j = 0; j < count; j++) {
+        double residual = residual_of(A, X + j * length, pairs->values[j], norm);
+        REQUIRE(fabs(pairs->values[j] - expected[j]) <=
+                    fmin(tolerance, 1e-10) * norm + 1e-14 * norm,
+                "eigenvalue %ld is %.17g, expected %.17g", (long)j, pairs->values[j], expected[j]);
+        REQUIRE(j == 0 || pairs->values[j - 1] <= pairs->values[j], "values do not ascend");
+        REQUIRE(residual <= tolerance, "pair %ld has a residual of %.1e", (long)j, residual);
+        for (int64_t i = 0; i <= j; i++) {
+            double overlap = overlap_of(X + i * length, X + j * length, A->rows, A->is_complex);
+            REQUIRE(overlap <= 100 * tolerance, "vectors %ld and %ld are %.1e from orthonormal",
+                    (long)i, (long)j, overlap);
+        }
+    }
+}
+
+void judge_and_free(job *solved, const double *spectrum)
+{
+    const es_selector *selector = &solved->options.selector;
+    int64_t rows = solved->matrix.rows, first = selector->first - 1, last = selector->last;
+    if (selector->kind == ES_SELECT_INTERVAL) {
+        es_range range =
+            es_range_widen(selector->interval, 1e-14 * fmax(-spectrum[0], spectrum[rows - 1]));
+        for (first = 0; first < rows && spectrum[first] < range.low;)
+            first++;
+        for (last = first; last < rows && spectrum[last] <= range.high;)
+            last++;
+    } else if (selector->kind == ES_SELECT_HIGHEST) {
+        first = rows - selector->last;
+        last = rows;
+    } else if (selector->kind == ES_SELECT_NEAREST) {
+        for (last = rows; last - first > selector->last;)
+            if (fabs(spectrum[first] - selector->target) >
+                fabs(spectrum[last - 1] - selector->target))
+                first++;
+            else
+                last--;
+    }
+    judge(solved, spectrum + first, last - first);
+    job_free(solved);
+}

@@ -1,0 +1,67 @@
+/* What the tests share: matrices with planted spectra, whole runs in memory, and their judgement.
+ * The judge uses plain loops, and none of the kernels that it judges. */
+#ifndef TESTS_SUPPORT_H
+#define TESTS_SUPPORT_H
+
+#include "driver/run.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdlib.h>
+
+#include <cmocka.h>
+
+#define TEST(name) static void name(void **state __attribute__((unused)))
+
+/* fail_msg, with a mark that tells a static analyser that it does not return. */
+#define FAIL(...)                                                                                  \
+    do {                                                                                           \
+        fail_msg(__VA_ARGS__);                                                                     \
+        abort();                                                                                   \
+    } while (0)
+
+#define REQUIRE(condition, ...)                                                                    \
+    do {                                                                                           \
+        if (!(condition))                                                                          \
+            FAIL(__VA_ARGS__);                                                                     \
+    } while (0)
+
+#define OK(call, error) REQUIRE((call) == ES_OK, "%s: %s", #call, (error)->message)
+
+void *must_allocate(int64_t count, size_t size);
+void sort(double *values, int64_t count);
+
+/* A sparse matrix with these eigenvalues: a diagonal, turned by layers of random plane rotations.
+ */
+es_matrix planted(const double *values, int64_t rows, bool is_complex, int layers, uint64_t seed);
+
+/* From a `matrix` setting. */
+es_matrix load(const char *setting);
+
+/* The ascending spectrum of a Laplacian on a box. The caller frees it. */
+double *laplacian_spectrum(int x, int y, int z);
+
+typedef struct {
+    es_options options;
+    es_run run;
+    es_tape vectors;
+    es_matrix matrix; /* as it was given */
+    es_text events;   /* their kinds, each followed by a space */
+    es_error error;
+} job;
+
+/* Plan a run on a matrix, which the job takes over. Settings are `key=value`, separated by `;`. */
+job *job_plan(es_matrix matrix, const char *settings, ...) ES_PRINTF(2);
+job *job_solve(job *planned);
+bool job_had(const job *solved, const char *event);
+void job_free(job *finished);
+
+/* The list is complete and is `expected`, every pair meets the tolerance, and all are orthonormal.
+ */
+void judge(const job *solved, const double *expected, int64_t count);
+
+/* The same for those of an ascending spectrum that the job selects. Then the job is freed. */
+void judge_and_free(job *solved, const double *spectrum);
+
+#endif

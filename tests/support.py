@@ -1,0 +1,92 @@
+"""Run the built program as a user would. Only the standard library is needed."""
+
+import csv
+import itertools
+import json
+import math
+import os
+import sqlite3
+import subprocess
+import tempfile
+import unittest
+from contextlib import closing
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = Path(os.environ.get("EIGENSLICE_BUILD", ROOT / "build")).resolve()
+PROGRAM = BUILD / "bin" / "eigenslice"
+
+
+def laplacian(*shape):
+    return f"{{model: laplacian, shape: {list(shape)}}}"
+
+
+def spectrum(shape, low=-math.inf, high=math.inf):
+    axes = [[2 - 2 * math.cos(k * math.pi / (n + 1)) for k in range(1, n + 1)] for n in shape]
+    return sorted(v for v in map(sum, itertools.product(*axes)) if low <= v <= high)
+
+
+def chain(rows, diagonal=2):
+    """The Laplacian of a line, as the text of a Matrix Market file."""
+    lines = [f"{i} {i} {diagonal}" for i in range(1, rows + 1)]
+    lines += [f"{i + 1} {i} -1" for i in range(1, rows)]
+    banner = "%%MatrixMarket matrix coordinate real symmetric"
+    return "\n".join([banner, f"{rows} {rows} {len(lines)}", *lines]) + "\n"
+
+
+def eigenvalues(folder):
+    with open(Path(folder) / "eigenvalues.csv", newline="") as file:
+        return [float(row["eigenvalue"]) for row in csv.DictReader(file)]
+
+
+class ProgramTest(unittest.TestCase):
+    def setUp(self):
+        scratch = tempfile.TemporaryDirectory()
+        self.addCleanup(scratch.cleanup)
+        self.here = Path(scratch.name).resolve()
+        self.environment = dict(os.environ)
+
+    def write(self, name, text):
+        path = self.here / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return path
+
+    def start(self, *arguments, **options):
+        return subprocess.Popen(
+            [PROGRAM, *map(str, arguments)],
+            cwd=self.here,
+            env=self.environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            **options,
+        )
+
+    def call(self, *arguments, status=0, **options):
+        process = self.start(*arguments, **options)
+        out, err = process.communicate(timeout=600)
+        self.assertEqual(process.returncode, status, out + err)
+        return subprocess.CompletedProcess(arguments, status, out, err)
+
+    def objects(self, *arguments, **options):
+        lines = self.call(*arguments, "--json", **options).stdout.splitlines()
+        return [json.loads(line) for line in lines]
+
+    def one(self, *arguments, **options):
+        (summary,) = self.objects(*arguments, **options)
+        return summary
+
+    def query(self, sql):
+        with closing(sqlite3.connect(self.here / "results" / "runs.db", timeout=60)) as ledger:
+            rows = ledger.execute(sql).fetchall()
+            ledger.commit()
+            return rows
+
+    def assert_complete(self, summary, expected):
+        self.assertEqual((summary["status"], summary["completeness"]), ("complete", "checked"))
+        found = eigenvalues(summary["folder"])
+        self.assertEqual((len(found), summary["count"]), (len(expected), len(expected)))
+        self.assertEqual(sum(piece["count"] for piece in summary["slices"]), len(expected))
+        for value, exact in zip(found, expected, strict=True):
+            self.assertAlmostEqual(value, exact, delta=1e-11)

@@ -1,0 +1,86 @@
+"""The project's own rules: layers, the library's surface, the docs, and what ships with it."""
+
+import re
+import subprocess
+import unittest
+
+from support import BUILD, ROOT, ProgramTest, spectrum
+
+# A folder may include only itself and those in earlier rows.
+LAYERS = [
+    ["core"],
+    ["matrix"],
+    ["device"],
+    ["filter"],
+    ["method"],
+    ["plan"],
+    ["merge"],
+    ["dispatch"],
+    ["include"],
+    ["driver"],
+    ["job"],
+    ["ledger"],
+    ["cli"],
+]
+RANK = {folder: rank for rank, row in enumerate(LAYERS) for folder in row}
+LIBRARY = BUILD / "lib" / "libeigenslice.so"
+
+
+def output_of(*command):
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def sources():
+    for top in ("src", "slicer"):
+        for path in (ROOT / top).rglob("*"):
+            if path.suffix in (".c", ".h", ".inc", ".cu"):
+                yield path.relative_to(ROOT / top).parts[0], path
+
+
+class Structure(unittest.TestCase):
+    def test_includes_point_only_down(self):
+        for folder, path in sources():
+            for name in re.findall(r'#include "(.*)"', path.read_text()):
+                target = name.split("/")[0] if "/" in name else "include"
+                self.assertTrue(target == folder or RANK[target] < RANK[folder], f"{path}: {name}")
+
+    def test_methods_and_filters_know_no_vendor(self):
+        for folder, path in sources():
+            if folder in ("method", "filter") and path.suffix == ".c":
+                pattern = r"(?m)^#\s*if|cblas_|LAPACKE|cuda|device/cpu"
+                self.assertNotRegex(path.read_text(), pattern, path)
+
+    def test_the_library_exports_its_header_and_nothing_else(self):
+        header = (ROOT / "slicer/include/eigenslice.h").read_text()
+        symbols = output_of("nm", "-D", "--defined-only", LIBRARY)
+        self.assertEqual(
+            set(re.findall(r" [A-Z] ([a-z]\w+)", symbols)),
+            set(re.findall(r"(?m)^ES_API .*?(es_\w+)\(", header)),
+        )
+
+    def test_the_library_links_neither_yaml_nor_sqlite(self):
+        self.assertNotRegex(output_of("objdump", "-p", LIBRARY), "yaml|sqlite")
+
+
+class Shipped(ProgramTest):
+    def test_every_key_and_command_is_in_the_manual(self):
+        usage = self.call("--help").stdout
+        for flag in set(re.findall(r"(?m)^  --([a-z-]+)", usage)) - {"json"}:
+            self.assertIn(f"| `{flag.replace('-', '_')}", (ROOT / "docs/jobs.md").read_text())
+        for command in re.findall(r"(?m)^  ([a-z]+) ", usage.split("Flags")[0]):
+            self.assertIn(f"`eigenslice {command}", (ROOT / "docs/runs.md").read_text())
+
+    def test_every_ready_job_plans(self):
+        jobs = list((ROOT / "config").glob("*.yaml"))
+        self.assertTrue(jobs)
+        for job in jobs:
+            self.assertGreater(self.objects("plan", job)[0]["estimated_count"], 0)
+
+    def test_the_example_finds_the_lowest_five(self):
+        lines = output_of(BUILD / "bin" / "example_lowest").splitlines()
+        for line, exact in zip(lines, spectrum([20, 30])[:5], strict=True):
+            self.assertAlmostEqual(float(line.split()[0]), exact, delta=1e-11)
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,135 @@
+/* Seeded random problems against their planted eigenvalues.
+ *
+ *     test_property [COUNT [FIRST_SEED]]
+ *
+ * A spectrum has multiple eigenvalues, clusters and outliers. Each is solved twice, under different
+ * shifts, scales, rotations (which permute), cuts, methods and seeds. Ends and cuts often fall on
+ * an eigenvalue or inside a cluster. */
+#include "core/number.h"
+#include "support.h"
+
+#include <math.h>
+#include <stdio.h>
+
+enum { MOST_ROWS = 700 };
+
+static int64_t problems = 40, first_seed = 0;
+
+static int64_t below(es_random *random, int64_t limit)
+{
+    return (int64_t)(es_random_word(random) % (uint64_t)limit);
+}
+
+static int64_t plant(es_random *random, double *values)
+{
+    int64_t rows = 1 + below(random, below(random, 4) ? MOST_ROWS : 40);
+    double power = 0.5 + 2.5 * es_random_uniform(random);
+    for (int64_t i = 0; i < rows;) {
+        double centre = pow(es_random_uniform(random), power);
+        int64_t size = below(random, 25) ? 1 : 2 + below(random, below(random, 6) ? 12 : 120);
+        double spacing = below(random, 2) ? 0 : pow(10, (double)(-3 - below(random, 9)));
+        for (int64_t k = 0; k < size && i < rows; k++)
+            values[i++] = centre + (double)k * spacing;
+    }
+    if (!below(random, 8))
+        values[0] = (below(random, 2) ? 1 : -1) * pow(10, (double)(1 + below(random, 3)));
+    sort(values, rows);
+    return rows;
+}
+
+/* An eigenvalue, or a point between two. An end must not be a near miss, which is ambiguous. */
+static double pick_point(es_random *random, const double *values, int64_t rows, int64_t at,
+                         bool is_end)
+{
+    double norm = fmax(-values[0], values[rows - 1]);
+    double point =
+        at + 1 < rows && below(random, 2) ? (values[at] + values[at + 1]) / 2 : values[at];
+    for (int64_t i = 0; is_end && i < rows; i++)
+        if (values[i] != point && fabs(values[i] - point) < 1e-12 * norm)
+            point = values[i] + 2.1e-12 * norm;
+    return point;
+}
+
+static void choose_interval(es_random *random, const double *values, int64_t rows, es_text *text)
+{
+    int64_t first = below(random, rows), last = es_min(first + below(random, 150), rows - 1);
+    double low = pick_point(random, values, rows, first, true);
+    double high = fmax(low, pick_point(random, values, rows, last, true)), cut = low;
+    es_text_add(text, "interval=[%s, %s]", es_format_real(low).text, es_format_real(high).text);
+    if (below(random, 3)) {
+        es_text_add(text, "; slices=[");
+        for (int64_t at = first; (at += 1 + below(random, 40)) < last;) {
+            double next = pick_point(random, values, rows, at, false);
+            if (next > cut && next < high)
+                es_text_add(text, "%s,", es_format_real(cut = next).text);
+        }
+        es_text_add(text, "]");
+    } else if (below(random, 2)) {
+        es_text_add(text, "; slices=%d", 1 + (int)below(random, 6));
+    }
+}
+
+static void choose_selector(es_random *random, const double *values, int64_t rows, es_text *text)
+{
+    int count = 1 + (int)below(random, es_min(rows, 80));
+    double share = es_random_uniform(random);
+    switch (below(random, 12)) {
+    case 0: es_text_add(text, "lowest=%d", count); break;
+    case 1: es_text_add(text, "highest=%d", count); break;
+    case 2: es_text_add(text, "indices=[%d, %d]", 1 + (int)below(random, count), count); break;
+    case 3:
+        es_text_add(text, "nearest=%.17g %d",
+                    values[rows / 4] * share + values[rows / 2] * (1 - share), count);
+        break;
+    default: choose_interval(random, values, rows, text);
+    }
+}
+
+static void solve_disguised(es_random *random, const double *planted_values, int64_t rows,
+                            int64_t seed)
+{
+    static const char *const tolerances[] = {"1e-10", "1e-10", "1e-10", "1e-6", "1e-12"};
+    double values[MOST_ROWS], scale = pow(10, (double)(below(random, 41) - 20));
+    double shift = below(random, 3) ? 0 : (double)(below(random, 201) - 100);
+    es_text settings = {0};
+    int methods = 0;
+
+    while (es_method_names[methods])
+        methods++;
+    for (int64_t i = 0; i < rows; i++)
+        values[i] = scale * (planted_values[i] + shift);
+    choose_selector(random, values, rows, &settings);
+    es_text_add(&settings, "; seed=%d; tolerance=%s; method=%s; threads=1",
+                (int)below(random, 1000), tolerances[below(random, ES_COUNT(tolerances))],
+                es_method_names[below(random, methods)]);
+    if (!below(random, 5))
+        es_text_add(&settings, "; devices=cpu,cpu");
+    bool is_complex = !below(random, 3);
+    es_matrix A = planted(values, rows, is_complex, (int)below(random, 4), es_random_word(random));
+    print_message("seed %d: %d rows, %s; %s\n", (int)seed, (int)rows,
+                  is_complex ? "complex" : "real", es_text_string(&settings));
+    judge_and_free(job_solve(job_plan(A, "%s", es_text_string(&settings))), values);
+    es_text_free(&settings);
+}
+
+TEST(random_problems_give_their_planted_eigenvalues)
+{
+    for (int64_t seed = first_seed; seed < first_seed + problems; seed++) {
+        es_random random = es_random_stream((uint64_t)seed, 1);
+        double values[MOST_ROWS] = {0};
+        int64_t rows = plant(&random, values);
+        solve_disguised(&random, values, rows, seed);
+        solve_disguised(&random, values, rows, seed);
+    }
+}
+
+int main(int count, char **words)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(random_problems_give_their_planted_eigenvalues),
+    };
+    if ((count > 1 && !es_parse_integer(words[1], &problems)) ||
+        (count > 2 && !es_parse_integer(words[2], &first_seed)))
+        return 2;
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,106 @@
+"""No lost work: signals, time limits, kills and full disks, each followed by a resume."""
+
+import random
+import resource
+import signal
+import sqlite3
+import time
+import unittest
+from pathlib import Path
+
+from support import ProgramTest, chain, laplacian, spectrum
+
+SHAPE = [16, 17, 18]
+JOB = ["run", "--matrix", laplacian(*SHAPE), "--interval", 1, 3, "--slices", 12, "--threads", 1]
+JOB += ["--devices", "cpu", "--method", "lanczos"]
+VALUES = spectrum(SHAPE, 1, 3)
+
+
+class Resume(ProgramTest):
+    def slices_done(self):
+        try:
+            return self.query("SELECT count(*) FROM slices WHERE status = 'done'")[0][0]
+        except sqlite3.OperationalError:  # there is no ledger yet
+            return 0
+
+    def start_until(self, slices, *arguments):
+        process = self.start(*arguments)
+        while self.slices_done() < slices and process.poll() is None:
+            time.sleep(0.005)
+        return process
+
+    def test_signals_stop_the_run_and_resume_solves_only_the_rest(self):
+        command = JOB
+        for done, number in ((2, signal.SIGINT), (5, signal.SIGTERM), (8, signal.SIGUSR1)):
+            process = self.start_until(done, *command)
+            process.send_signal(number)
+            self.assertIn("incomplete", process.communicate()[0])
+            self.assertEqual(process.returncode, 3)
+            command = ["resume", "last"]
+        before = self.one("show", 1)
+        self.assertEqual(before["completeness"], "unknown")
+        self.assertGreater(before["count"], len(VALUES) / 3)
+        after = self.one("resume", 1)
+        self.assert_complete(after, VALUES)
+        for piece in before["slices"]:
+            if piece["status"] == "done":
+                self.assertEqual(after["slices"][piece["index"]]["seconds"], piece["seconds"])
+        self.assertEqual(self.one("resume", 1), after)
+
+    def test_a_time_limit_stops_the_run(self):
+        summary = self.one(*JOB, "--time-limit", "1ms", status=3)
+        self.assertIn("time limit", summary["reason"])
+        self.assert_complete(self.one("resume", "last", "--devices", "cpu,cpu"), VALUES)
+
+    def test_twenty_kills_lose_nothing(self):
+        moments = random.Random(1)
+        process = self.start_until(1, *JOB)
+        self.assertEqual(self.one("show", 1)["status"], "running")
+        self.assertIn("another process", self.call("resume", 1, status=2).stderr)
+        for kill in range(20):
+            process.kill()
+            process.communicate()
+            if kill == 0:
+                self.assertEqual(self.one("show", 1)["reason"], "its process died")
+            self.assertEqual(self.query("PRAGMA integrity_check"), [("ok",)])
+            process = self.start_until(1 + 11 * kill // 18, "resume", 1)
+            time.sleep(moments.uniform(0, 0.06))
+        process.communicate()
+        self.assert_complete(self.one("resume", 1), VALUES)
+        self.call("verify", self.here / "results" / "1-laplacian")
+
+    def test_a_damaged_checkpoint_is_solved_again(self):
+        process = self.start_until(3, *JOB)
+        process.kill()
+        process.communicate()
+        flipped, short, *_ = self.here.glob("results/1-*/checkpoints/*.slice")
+        data = bytearray(flipped.read_bytes())
+        data[-3] ^= 1
+        flipped.write_bytes(data)
+        short.write_bytes(short.read_bytes()[:1000])
+        self.assertIn("damaged", self.call("resume", 1).stderr)
+        self.assert_complete(self.one("show", 1), VALUES)
+
+    def test_a_changed_matrix_is_refused(self):
+        matrix = self.write("a.mtx", chain(300))
+        self.call(
+            "run", "--matrix", matrix, "--interval", 1, 2, "--time-limit", "0.001ms", status=3
+        )
+        self.write("a.mtx", chain(300, diagonal=2.001))
+        self.assertIn("has changed", self.call("resume", 1, status=2).stderr)
+        self.write("a.mtx", chain(300))
+        self.assert_complete(self.one("resume", 1), spectrum([300], 1, 2))
+
+    def test_a_failed_write_leaves_a_run_that_resumes(self):
+        def room_for_slices_only():
+            resource.setrlimit(resource.RLIMIT_FSIZE, (8 << 20, 8 << 20))
+
+        summary = self.one(*JOB, status=1, preexec_fn=room_for_slices_only)
+        self.assertRegex(summary["reason"], "cannot write .*eigenvectors.npy: File too large")
+        self.assertEqual(list(Path(summary["folder"]).glob("eigen*")), [])
+        self.assertEqual(self.slices_done(), 12)
+        self.assert_complete(self.one("resume", 1), VALUES)
+
+
+if __name__ == "__main__":
+    unittest.main()
