@@ -3,6 +3,7 @@ project(Eigenslice VERSION 0.1.0 LANGUAGES C
         DESCRIPTION "A spectrum-slicing eigensolver and batch orchestrator")
 
 option(EIGENSLICE_TESTS "Build the tests and benchmarks, if cmocka is found" ON)
+option(EIGENSLICE_CUDA "Build the CUDA module, if a toolkit of version 12 or later is found" ON)
 option(EIGENSLICE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(EIGENSLICE_WERROR "Treat warnings as errors" OFF)
 
@@ -19,7 +20,8 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 include(GNUInstallDirs)
 
-add_compile_definitions(_GNU_SOURCE)
+add_compile_definitions(
+  _GNU_SOURCE ES_VERSION="${PROJECT_VERSION}" ES_LIBRARY_FOLDER="${CMAKE_INSTALL_LIBDIR}")
 add_compile_options(
   "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wshadow;-Wstrict-prototypes;-Wmissing-prototypes>"
   "$<$<COMPILE_LANGUAGE:C>:-fno-math-errno;$<$<BOOL:${EIGENSLICE_WERROR}>:-Werror>>")
@@ -31,12 +33,36 @@ endif()
 
 find_package(OpenMP REQUIRED COMPONENTS C)
 find_package(Threads REQUIRED)
+find_package(BLAS REQUIRED)
 find_package(LAPACK REQUIRED)
 find_package(SQLite3 REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LAPACKE REQUIRED IMPORTED_TARGET lapacke)
 pkg_check_modules(ARCHIVE REQUIRED IMPORTED_TARGET libarchive)
 pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
+
+if(EIGENSLICE_CUDA)
+  include(CheckLanguage)
+  check_language(CUDA)
+  find_package(CUDAToolkit 12 QUIET)
+endif()
+if(EIGENSLICE_CUDA AND CMAKE_CUDA_COMPILER AND TARGET CUDA::cusparse AND TARGET CUDA::cublas)
+  # Code for every generation that this nvcc knows, and PTX of the last for later ones.
+  if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+    execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known)
+    foreach(architecture 60 70 75 80 86 89 90 100 110 120)
+      if(known MATCHES "sm_${architecture}\n")
+        list(APPEND CMAKE_CUDA_ARCHITECTURES ${architecture}-real)
+        set(newest ${architecture})
+      endif()
+    endforeach()
+    list(APPEND CMAKE_CUDA_ARCHITECTURES ${newest}-virtual)
+  endif()
+  enable_language(CUDA)
+  add_subdirectory(src/device/cuda)
+else()
+  message(STATUS "No CUDA toolkit of version 12 or later is in use, so GPUs will not be")
+endif()
 
 # Every C file directly in these folders.
 function(sources_in result)

@@ -6,7 +6,6 @@ target_include_directories(es_driver PUBLIC . include)
 target_link_libraries(es_driver PUBLIC es_numerics Threads::Threads)
 
 add_library(es_api OBJECT driver/solver.c)
-target_compile_definitions(es_api PRIVATE ES_VERSION="${PROJECT_VERSION}")
 target_link_libraries(es_api PUBLIC es_driver)
 
 add_library(eigenslice SHARED)

@@ -129,6 +129,8 @@ static es_matrix copy_of(const es_matrix *A)
 static void on_event(void *context, es_event event)
 {
     es_text_add(context, "%s ", event.kind);
+    if (getenv("TEST_VERBOSE"))
+        print_message("  slice %d: %s\n", (int)event.slice, event.text);
 }
 
 job *job_plan(es_matrix matrix, const char *settings, ...)
@@ -153,6 +155,12 @@ job *job_plan(es_matrix matrix, const char *settings, ...)
     es_listener listener = {.context = &self->events, .event = on_event};
     OK(es_run_plan(&self->run, &self->options, &matrix, listener, es_now(), &self->error),
        &self->error);
+    for (int64_t i = 0; i < self->run.plan.count && getenv("TEST_VERBOSE"); i++) {
+        const es_slice *slice = &self->run.plan.slices[i];
+        print_message("  slice %d: %s, %s of degree %d for %.0f pairs\n", (int)i,
+                      es_method_names[slice->method], es_shape_names[slice->shape],
+                      (int)slice->degree, slice->count);
+    }
     return self;
 }
 

@@ -1,5 +1,6 @@
 /* What the tests share: matrices with planted spectra, whole runs in memory, and their judgement.
- * The judge uses plain loops, and none of the kernels that it judges. */
+ * The judge uses plain loops, and none of the kernels that it judges.
+ * Set TEST_VERBOSE to see each plan and event. */
 #ifndef TESTS_SUPPORT_H
 #define TESTS_SUPPORT_H
 

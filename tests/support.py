@@ -44,7 +44,7 @@ class ProgramTest(unittest.TestCase):
         scratch = tempfile.TemporaryDirectory()
         self.addCleanup(scratch.cleanup)
         self.here = Path(scratch.name).resolve()
-        self.environment = dict(os.environ)
+        self.environment = {**os.environ, "CUDA_VISIBLE_DEVICES": ""}
 
     def write(self, name, text):
         path = self.here / name

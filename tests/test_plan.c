@@ -63,7 +63,7 @@ TEST(cuts_balance_the_cost_and_each_slice_has_its_own_filter)
     for (int i = 1; i < 4; i++) {
         assert_true(slices[i].cuts.low == slices[i - 1].cuts.high);
         assert_true(slices[i].shape == ES_BAND_PASS && slices[i].degree > slices[0].degree);
-        assert_true(fabs(slices[i].seconds / slices[0].seconds - 1) < 0.2);
+        assert_true(fabs(slices[i].seconds / slices[0].seconds - 1) < 0.1);
     }
     job_free(planned);
 }

@@ -124,6 +124,18 @@ TEST(every_copy_of_a_multiple_eigenvalue_is_kept_once)
     solve_planted(v, 720, 2, "interval=[1.45, 1.55]; slices=[1.4999999995, 1.5, 1.5000000005]");
 }
 
+/* The outlier leaves a filter of degree 2 flat to seven digits across the rest. */
+TEST(a_filter_that_limits_the_accuracy_is_dropped)
+{
+    double v[200];
+    evenly(evenly(v, 199, 0, 1), 1, 1e4, 1e4);
+    job *solved =
+        job_solve(job_plan(planted(v, 200, false, 3, 1),
+                           "method=lanczos; interval=[0.3, 0.6]; degree=2; tolerance=1e-14"));
+    assert_true(job_had(solved, "unfilter"));
+    judge_and_free(solved, v);
+}
+
 /* The filter then takes one value on twice as many vectors as a block has. */
 TEST(a_spectrum_that_mirrors_the_filter_is_resolved)
 {
@@ -213,6 +225,7 @@ int main(int count, char **words)
         cmocka_unit_test(odd_matrices_are_solved),
         cmocka_unit_test(scale_and_distance_from_zero_do_not_matter),
         cmocka_unit_test(every_copy_of_a_multiple_eigenvalue_is_kept_once),
+        cmocka_unit_test(a_filter_that_limits_the_accuracy_is_dropped),
         cmocka_unit_test(a_spectrum_that_mirrors_the_filter_is_resolved),
         cmocka_unit_test(a_count_far_above_the_estimate_grows_the_basis),
         cmocka_unit_test(a_slice_that_outgrows_its_memory_is_split),

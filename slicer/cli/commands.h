@@ -20,6 +20,7 @@ es_result es_command_run(const es_arguments *arguments);
 es_result es_command_resume(const es_arguments *arguments);
 es_result es_command_plan(const es_arguments *arguments);
 es_result es_command_verify(const es_arguments *arguments);
+es_result es_command_devices(const es_arguments *arguments);
 es_result es_command_runs(const es_arguments *arguments);
 es_result es_command_show(const es_arguments *arguments);
 

@@ -98,8 +98,8 @@ void es_console_remark(void *context, const char *remark)
 void es_console_event(void *context, es_event event)
 {
     (void)context;
-    if (event.is_warning)
-        es_console_say("warning: %s", event.text);
+    if (event.loudness != ES_QUIET)
+        es_console_say("%s: %s", event.loudness == ES_NOTE ? "note" : "warning", event.text);
 }
 
 static void interrupt(int number)

@@ -4,9 +4,10 @@
 #include <string.h>
 
 static const char *const ledger_keys[] = {"database", "output", NULL};
-static const char *const resume_keys[] = {"database", "output",     "devices", "threads",
-                                          "memory",   "time_limit", NULL};
+static const char *const resume_keys[] = {"database", "output", "devices",    "gpu_kernel",
+                                          "threads",  "memory", "time_limit", NULL};
 static const char *const verify_keys[] = {"matrix", "devices", "threads", "memory", NULL};
+static const char *const devices_keys[] = {"matrix", "threads", NULL};
 
 const es_command es_commands[] = {
     {"run", es_command_run, "[JOB.yaml]", NULL, "plan, solve, merge and record"},
@@ -16,6 +17,8 @@ const es_command es_commands[] = {
      "check a run's files, trusting nothing in them"},
     {"runs", es_command_runs, "", ledger_keys, "list past runs"},
     {"show", es_command_show, "RUN", ledger_keys, "show one run: its phases, slices and events"},
+    {"devices", es_command_devices, "", devices_keys,
+     "show what would be used, and why a GPU is not; --benchmark times each"},
     {0},
 };
 

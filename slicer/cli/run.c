@@ -47,8 +47,7 @@ static void on_event(void *context, es_event event)
 
 static void on_remark(void *context, const char *remark)
 {
-    es_console_remark(NULL, remark);
-    on_event(context, (es_event){"input", NULL, -1, remark, false});
+    on_event(context, (es_event){"input", NULL, -1, remark, ES_NOTE});
 }
 
 static es_status on_piece(void *context, const es_piece_facts *facts, es_error *error)
@@ -294,7 +293,7 @@ es_result es_command_resume(const es_arguments *arguments)
     if (es_label_is(self.record.status, "complete"))
         goto done;
     self.earlier = self.record.seconds;
-    on_event(&self, (es_event){"resume", NULL, -1, "the run was resumed", false});
+    on_event(&self, (es_event){"resume", NULL, -1, "the run was resumed", ES_QUIET});
     ES_TRY(read_job(&self, arguments, &batch));
     ES_TRY(plan(&self, &batch.jobs[0].options));
     if ((status = solve_and_write(&self)) != ES_OK)

@@ -15,6 +15,9 @@
 /* Splits behind a slice. Halving cannot help a multiple eigenvalue, so it must end somewhere. */
 enum { MOST_RETRIES = 6 };
 
+#define AFFORDABLE_FACTOR 20
+#define AFFORDABLE_SECONDS 60
+
 typedef struct shared shared;
 
 typedef struct {
@@ -36,6 +39,7 @@ struct shared {
     worker workers[ES_MOST_DEVICES];
     es_worker_state states[ES_MOST_DEVICES];
     int busy;
+    bool is_asked_to_stop;
     double cost_done;
     es_progress progress;
     es_status status;
@@ -52,9 +56,9 @@ static void end_with(shared *all, es_ending ending)
 
 static bool is_stopping(shared *all)
 {
-    if (es_listener_stops(all->dispatcher->listener))
-        return true;
-    return all->status != ES_OK || all->dispatcher->ending == ES_OUT_OF_BOUNDS;
+    all->is_asked_to_stop = all->is_asked_to_stop || es_listener_stops(all->dispatcher->listener);
+    return all->is_asked_to_stop || all->status != ES_OK ||
+           all->dispatcher->ending == ES_OUT_OF_BOUNDS;
 }
 
 static void report_progress(shared *all)
@@ -72,11 +76,10 @@ static void report_progress(shared *all)
         listener->progress(listener->context, all->progress);
 }
 
-static void tell(const worker *self, const es_slice *slice, const char *kind, const char *text,
-                 bool is_warning)
+static void tell(const worker *self, const es_slice *slice, const char *kind, const char *text)
 {
     es_listener_tell(self->all->dispatcher->listener,
-                     (es_event){kind, self->device->name, slice->index, text, is_warning});
+                     (es_event){kind, self->device->name, slice->index, text, ES_QUIET});
 }
 
 /* ---- What a method calls ---- */
@@ -101,7 +104,7 @@ static void note(const es_task *task, const es_slice *slice, const char *kind, c
 {
     worker *self = task->context;
     pthread_mutex_lock(&self->all->lock);
-    tell(self, slice, kind, text, false);
+    tell(self, slice, kind, text);
     pthread_mutex_unlock(&self->all->lock);
 }
 
@@ -117,7 +120,7 @@ static es_status split(worker *self, const es_slice *slice, int64_t budget, cons
     char text[ES_MESSAGE_SIZE];
 
     snprintf(text, sizeof text, "%.900s; split at %s", cause, es_format_real(cut).text);
-    tell(self, slice, "split", text, false);
+    tell(self, slice, "split", text);
     designer.budget = es_min(designer.budget, budget);
     for (int i = 0; i <= can_cut; i++) {
         es_range cuts = {i ? cut : slice->cuts.low, i || !can_cut ? slice->cuts.high : cut};
@@ -127,6 +130,24 @@ static es_status split(worker *self, const es_slice *slice, int64_t budget, cons
     }
     all->progress.slices += can_cut;
     return es_queue_add(&all->queue, halves, 1 + can_cut, self->task.retries + 1, error);
+}
+
+/* A filter that is nearly flat across a slice, as far outliers make it, magnifies rounding. A
+ * itself does not. Queue the slice with no filter, if that is affordable. */
+static es_status unfilter(worker *self, const es_slice *slice, bool *queued)
+{
+    const es_designer *designer = &self->all->dispatcher->planner->designer;
+    es_error *error = &self->device->error;
+    es_slice plain;
+
+    ES_CHECK(es_design_slice(designer, slice->cuts, 1, &plain, error));
+    plain.index = slice->index;
+    *queued = slice->degree > 1 && plain.bytes <= designer->budget &&
+              plain.seconds < AFFORDABLE_FACTOR * slice->seconds + AFFORDABLE_SECONDS;
+    if (!*queued)
+        return ES_OK;
+    tell(self, slice, "unfilter", "the filter limits the accuracy; solving again without it");
+    return es_queue_add(&self->all->queue, &plain, 1, self->task.retries + 1, error);
 }
 
 static es_status keep(worker *self, const es_slice *slice, const es_answer *answer)
@@ -163,15 +184,18 @@ static es_status deliver(const es_task *task, const es_slice *slice, const es_an
     worker *self = task->context;
     es_ending ending = answer->ending;
     es_status status = ES_OK;
+    bool queued =
+        (ending == ES_CROWDED || ending == ES_STALLED) && self->task.retries < MOST_RETRIES;
 
-    if ((ending == ES_CROWDED || ending == ES_STALLED) && self->task.retries < MOST_RETRIES) {
-        pthread_mutex_lock(&self->all->lock);
+    pthread_mutex_lock(&self->all->lock);
+    if (queued)
         status = split(self, slice, INT64_MAX,
                        ending == ES_CROWDED ? "it holds more pairs than fit" : "it stalled");
-        pthread_mutex_unlock(&self->all->lock);
-    } else {
+    else if (ending == ES_INACCURATE || ending == ES_STALLED)
+        status = unfilter(self, slice, &queued);
+    pthread_mutex_unlock(&self->all->lock);
+    if (status == ES_OK && !queued)
         status = keep(self, slice, answer);
-    }
     if (status == ES_OK)
         self->task.slices[slice - task->slices].group = -1;
     self->started = es_now();
@@ -183,13 +207,23 @@ static es_status deliver(const es_task *task, const es_slice *slice, const es_an
 /* After a fault, queue again what the task did not deliver, if that can help. */
 static es_status recover(worker *self, es_status fault)
 {
+    shared *all = self->all;
     es_error cause = self->device->error;
-    if (fault != ES_ERROR_MEMORY || self->task.retries >= MOST_RETRIES)
+    bool shrinks = fault == ES_ERROR_MEMORY && self->task.retries < MOST_RETRIES;
+    if (!shrinks && !es_team_lose(all->dispatcher->team, self->device, fault,
+                                  self->task.slices->index, all->dispatcher->listener))
         return fault;
+    for (int i = 0; i < all->dispatcher->team->count; i++)
+        if (all->workers[i].device->is_lost)
+            all->states[i].slowness = INFINITY;
     for (const es_slice *slice = self->task.slices; slice < self->task.slices + self->task.count;
          slice++)
-        if (slice->group >= 0)
+        if (slice->group >= 0 && shrinks) {
             ES_CHECK(split(self, slice, slice->bytes / 4 * 3, cause.message));
+        } else if (slice->group >= 0) {
+            tell(self, slice, "retry", "the slice went back to the queue");
+            ES_CHECK(es_queue_add(&all->queue, slice, 1, 0, &self->device->error));
+        }
     return ES_OK;
 }
 
@@ -235,7 +269,7 @@ static void work(shared *all, int index)
     int count = all->dispatcher->planner->device_count, threads = es_device_enter(self->device);
 
     pthread_mutex_lock(&all->lock);
-    while (!is_stopping(all) && (all->queue.count || all->busy)) {
+    while (!is_stopping(all) && !self->device->is_lost && (all->queue.count || all->busy)) {
         int64_t place = es_schedule_pick(all->queue.costs, all->queue.count, all->states, count,
                                          index, es_now());
         if (place < 0 && (all->busy || omp_get_num_threads() == count)) {
@@ -290,7 +324,7 @@ es_status es_dispatch(es_dispatcher *dispatcher, const es_slice *slices, int64_t
     all->status = es_queue_add(&all->queue, slices, count, 0, error);
     work_together(all, planner->device_count);
 
-    if (all->queue.count)
+    if (all->queue.count && is_stopping(all))
         end_with(all, ES_STOPPED);
     for (int i = 0; i < planner->device_count; i++)
         dispatcher->file_seconds += all->workers[i].file_seconds / planner->device_count;

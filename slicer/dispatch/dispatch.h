@@ -6,7 +6,8 @@
 #include "plan/plan.h"
 
 typedef struct {
-    const es_planner *planner; /* its devices do the work, and it redesigns what fails */
+    es_team *team;
+    const es_planner *planner; /* for that team; it redesigns what fails */
     es_store *store;
     const es_listener *listener;
     uint64_t seed;
@@ -18,7 +19,7 @@ typedef struct {
 } es_dispatcher;
 
 /* Solve the slices into the store. One that is crowded, stalls or runs out of memory is split, and
- * that of a lost device goes to another. */
+ * that of a lost device goes to another. If every device is lost, slices are left unsolved. */
 es_status es_dispatch(es_dispatcher *dispatcher, const es_slice *slices, int64_t count,
                       es_error *error);
 

@@ -5,12 +5,15 @@
 
 #include "merge/store.h"
 
+/* How much the user should hear of an event; the ledger hears all. */
+typedef enum { ES_QUIET, ES_NOTE, ES_WARNING } es_loudness;
+
 typedef struct {
     const char *kind;   /* one word */
     const char *device; /* NULL if it concerns none */
     int64_t slice;      /* -1 if it concerns none */
     const char *text;
-    bool is_warning; /* the user should see it, not only the ledger */
+    es_loudness loudness;
 } es_event;
 
 typedef struct {

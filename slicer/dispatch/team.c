@@ -1,15 +1,19 @@
 #include "dispatch/team.h"
 
 #include "core/machine.h"
+#include "core/memory.h"
 #include "device/cpu/cpu.h"
+#include "device/gpus.h"
 #include "device/operations.h"
 #include "plan/cost.h"
 
 #include <stdio.h>
+#include <string.h>
 
 /* Code, stacks and the buffers of BLAS and SQLite. */
 #define PROGRAM_BYTES (16 * ES_MIB)
 #define THREAD_BYTES (3 * ES_MIB)
+#define GPU_BYTES (256 * ES_MIB) /* an allowance for a CUDA context; it has not been measured */
 
 /* Of the available memory, what `memory: auto` takes. */
 #define AUTO_SHARE 0.9
@@ -33,34 +37,176 @@ static es_status open_cpu(int threads, const es_matrix *matrix, es_device **devi
     return status;
 }
 
-/* Each gets at least one thread, even if that makes more than were asked for. */
-static es_status add_cpus(es_team *team, int count, int threads, const es_matrix *matrix,
-                          es_error *error)
+static int64_t spare_memory(const es_team *team)
 {
+    return es_max(team->memory - team->reserved, 0);
+}
+
+/* Each gets at least one thread, even if that makes more than were asked for. */
+static es_status add_cpus(es_team *team, int count, es_error *error)
+{
+    int threads = team->threads - team->count; /* each GPU keeps one */
     for (int i = 0; i < count; i++) {
-        team->names.items[team->names.count++] = (es_device_name){ES_DEVICE_CPU, i};
         es_device **device = &team->devices[team->count++];
-        ES_CHECK(
-            open_cpu((int)es_max((threads + count - 1 - i) / count, 1), matrix, device, error));
+        *device = NULL;
+        ES_CHECK(open_cpu((int)es_max((threads + count - 1 - i) / count, 1), team->host->matrix,
+                          device, error));
         if (count > 1)
             snprintf((*device)->name, sizeof(*device)->name, "cpu:%d", i);
-        (*device)->budget = es_max(team->memory - team->reserved, 0) / count;
+        (*device)->budget = spare_memory(team) / count;
     }
     return ES_OK;
+}
+
+static void tell(const es_listener *listener, es_event event, const char *what, const char *cause)
+{
+    char text[2 * ES_MESSAGE_SIZE];
+    snprintf(text, sizeof text, "%s%s%s: %s", event.device ? event.device : "",
+             event.device ? " " : "", what, cause);
+    event.text = text;
+    es_listener_tell(listener, event);
+}
+
+typedef struct {
+    es_device_name name;
+    es_gpu_kernel kernel;
+    es_device *device; /* NULL if it is not usable */
+    es_error error;
+} candidate;
+
+static void try_gpu(const es_gpus *gpus, const es_matrix *matrix, candidate *gpu)
+{
+    if (es_gpus_open(gpus, gpu->name.ordinal, gpu->kernel, &gpu->device, &gpu->error) != ES_OK ||
+        es_gpus_load(gpus, gpu->device, matrix, &gpu->kernel) == ES_OK)
+        return;
+    gpu->error = gpu->device->error;
+    es_device_close(gpu->device);
+    gpu->device = NULL;
+}
+
+static void enlist(es_team *team, const candidate *gpu, bool is_first)
+{
+    char *description = gpu->device->description;
+    size_t used = strlen(description);
+    snprintf(description + used, sizeof gpu->device->description - used, ", %s kernel",
+             es_gpu_kernel_names[gpu->kernel]);
+    team->gpu_kernel = is_first || team->gpu_kernel == gpu->kernel ? gpu->kernel : ES_KERNEL_AUTO;
+    team->names.items[team->names.count++] = gpu->name;
+    team->devices[team->count++] = gpu->device;
+    team->reserved += GPU_BYTES;
+}
+
+/* Starting and testing a GPU takes a while, so they do it side by side. One that is not usable is
+ * an error if it was named. */
+static es_status add_gpus(es_team *team, const es_gpus *gpus, const es_device_list *wanted,
+                          bool is_named, const es_listener *listener, es_error *error)
+{
+    es_status status = ES_OK;
+    candidate *candidates;
+
+    ES_CHECK(ES_NEW(error, candidates, wanted->count));
+#pragma omp parallel for num_threads(wanted->count)
+    for (int i = 0; i < wanted->count; i++) {
+        candidates[i] = (candidate){.name = wanted->items[i], .kernel = team->gpu_kernel};
+        try_gpu(gpus, team->host->matrix, &candidates[i]);
+    }
+    for (const candidate *gpu = candidates; gpu < candidates + wanted->count; gpu++) {
+        char name[24];
+        snprintf(name, sizeof name, "cuda:%d", gpu->name.ordinal);
+        if (gpu->device)
+            enlist(team, gpu, team->count == 0);
+        else if (is_named)
+            status =
+                ES_REFUSE(error, "devices: %s is not usable: %.900s", name, gpu->error.message);
+        else
+            tell(listener, (es_event){"unusable", name, -1, NULL, ES_WARNING}, "is not usable",
+                 gpu->error.message);
+    }
+    free(candidates);
+    return status;
+}
+
+static es_status add_devices(es_team *team, const es_device_list *named,
+                             const es_listener *listener, es_error *error)
+{
+    es_device_list wanted = {0};
+    es_gpus gpus = {0};
+    es_error absence = {.message = "no GPU is usable"};
+
+    for (int i = 0; i < named->count; i++)
+        if (named->items[i].kind == ES_DEVICE_CUDA)
+            wanted.items[wanted.count++] = named->items[i];
+    int cpus = named->count - wanted.count;
+    if ((wanted.count || !named->count) && es_gpus_find(&gpus, &absence) != ES_OK && wanted.count)
+        return ES_REFUSE(error, "devices: cuda:%d is not usable: %.900s", wanted.items[0].ordinal,
+                         absence.message);
+    for (; !named->count && wanted.count < es_min(gpus.count, ES_MOST_DEVICES); wanted.count++)
+        wanted.items[wanted.count] = (es_device_name){ES_DEVICE_CUDA, wanted.count};
+    if (wanted.count)
+        ES_CHECK(add_gpus(team, &gpus, &wanted, named->count > 0, listener, error));
+    if (!team->count && !cpus) {
+        tell(listener, (es_event){"fallback", NULL, -1, NULL, ES_NOTE}, "using the CPU",
+             absence.message);
+        cpus = 1;
+    }
+
+    /* A finished slice passes through the host's memory, in the merge. */
+    for (int i = 0; i < team->count; i++) {
+        team->devices[i]->budget = es_min(team->devices[i]->budget, spare_memory(team));
+        team->devices[i]->threads = cpus ? 1 : (int)es_max(team->threads / team->count, 1);
+    }
+    for (int i = 0; i < cpus; i++)
+        team->names.items[team->names.count++] = (es_device_name){ES_DEVICE_CPU, i};
+    return add_cpus(team, cpus, error);
 }
 
 es_status es_team_open(es_team *team, const es_options *options, const es_matrix *matrix,
                        const es_listener *listener, es_error *error)
 {
-    (void)listener;
-    *team = (es_team){.threads = (int)options->threads, .memory = options->memory};
+    *team = (es_team){.gpu_kernel = (es_gpu_kernel)options->gpu_kernel,
+                      .threads = (int)options->threads,
+                      .memory = options->memory};
     if (team->threads == ES_AUTO)
         team->threads = es_machine_threads();
     if (team->memory == ES_AUTO)
         team->memory = (int64_t)(AUTO_SHARE * (double)es_machine_memory() / ES_MIB) * ES_MIB;
     team->reserved = PROGRAM_BYTES + THREAD_BYTES * team->threads + es_matrix_bytes(matrix);
     ES_CHECK(open_cpu(team->threads, matrix, &team->host, error));
-    return add_cpus(team, (int)es_max(options->devices.count, 1), team->threads, matrix, error);
+    return add_devices(team, &options->devices, listener, error);
+}
+
+bool es_team_lose(es_team *team, es_device *device, es_status fault, int64_t slice,
+                  const es_listener *listener)
+{
+    if (device->is_host || fault == ES_OK || fault == ES_ERROR_INPUT || fault == ES_ERROR_SYSTEM)
+        return false;
+    for (int i = 0; i < team->count; i++)
+        if (team->devices[i] == device ||
+            (fault == ES_ERROR_POISONED && !team->devices[i]->is_host))
+            team->devices[i]->is_lost = true;
+    tell(listener, (es_event){"fault", device->name, slice, NULL, ES_WARNING},
+         fault == ES_ERROR_POISONED ? "failed, which ends the use of every GPU"
+                                    : "failed, and its work goes to the other devices",
+         device->error.message);
+    return true;
+}
+
+es_status es_team_regroup(es_team *team, const es_listener *listener, bool *changed,
+                          es_error *error)
+{
+    int kept = 0;
+    for (int i = 0; i < team->count; i++)
+        if (team->devices[i]->is_lost)
+            es_device_close(team->devices[i]);
+        else
+            team->devices[kept++] = team->devices[i];
+    *changed = kept < team->count;
+    team->count = kept;
+    if (kept)
+        return ES_OK;
+    tell(listener, (es_event){"fallback", NULL, -1, NULL, ES_WARNING}, "using the CPU",
+         "no GPU is left");
+    return add_cpus(team, 1, error);
 }
 
 void es_team_close(es_team *team)
@@ -82,5 +228,5 @@ es_device *es_team_fastest(const es_team *team)
 
 int64_t es_team_peak_bytes(const es_team *team, int64_t slices, int64_t slice_bytes)
 {
-    return team->reserved + es_min(count_on_host(team), slices) * slice_bytes;
+    return team->reserved + es_max(es_min(count_on_host(team), slices), 1) * slice_bytes;
 }

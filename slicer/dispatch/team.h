@@ -7,18 +7,31 @@
 typedef struct {
     es_device *devices[ES_MOST_DEVICES];
     int count;
-    es_device_list names; /* of the same */
-    es_device *host;      /* all the threads, for the work before and after the slices */
+    es_device *host; /* all the threads, for the work before and after the slices */
+
+    /* The settings, resolved: */
+    es_device_list names;
+    es_gpu_kernel gpu_kernel; /* still ES_KERNEL_AUTO if the GPUs chose differently */
     int threads;
-    int64_t memory;   /* the budget of host memory */
-    int64_t reserved; /* of that, for the program and the matrix */
+    int64_t memory;
+
+    int64_t reserved; /* of that memory, for the program and the matrix */
 } es_team;
 
-/* Open the devices that the options name, and give each the normalized matrix. Close the team
- * whatever this returns. */
+/* Open the devices that the options name, and give each the normalized matrix. `auto` is every
+ * usable GPU, or else the CPU. Close the team whatever this returns. */
 es_status es_team_open(es_team *team, const es_options *options, const es_matrix *matrix,
                        const es_listener *listener, es_error *error);
 void es_team_close(es_team *team);
+
+/* If this failure of a GPU means that it cannot be trusted any more, mark it lost, with all the
+ * others if it poisons the process; tell the listener; and return true. */
+bool es_team_lose(es_team *team, es_device *device, es_status fault, int64_t slice,
+                  const es_listener *listener);
+
+/* Close the lost devices, and say whether there were any. If no other is left, the CPU steps in. */
+es_status es_team_regroup(es_team *team, const es_listener *listener, bool *changed,
+                          es_error *error);
 
 /* The device for the planner's products. */
 es_device *es_team_fastest(const es_team *team);

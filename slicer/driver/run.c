@@ -8,6 +8,7 @@
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 /* The contract allows vectors to be 100 tolerances from orthogonal. The cap keeps duplicates, and
  * the errors of their neighbours, far above what is let pass. */
@@ -49,23 +50,35 @@ static es_status pass_piece(void *context, const es_piece_facts *facts, es_error
 
 static void warn(const es_run *run, const char *kind, const char *text)
 {
-    es_listener_tell(&run->client, (es_event){kind, NULL, -1, text, true});
+    es_listener_tell(&run->client, (es_event){kind, NULL, -1, text, ES_WARNING});
 }
 
 /* ---- Planning ---- */
 
 static es_status take_survey(es_run *run, es_units units, es_error *error)
 {
-    es_device *device = es_team_fastest(&run->team);
-    int threads = es_device_enter(device);
-    es_status status =
-        es_survey_take(&run->survey, device, units, &run->selector, (uint64_t)run->options->seed,
-                       (es_interrupt){should_stop, run});
-    es_device_leave(threads);
-    if (status != ES_OK)
-        *error = device->error;
+    for (bool regrouped = true; regrouped;) {
+        es_device *device = es_team_fastest(&run->team);
+        int threads = es_device_enter(device);
+        es_survey_release(&run->survey);
+        es_status status =
+            es_survey_take(&run->survey, device, units, &run->selector,
+                           (uint64_t)run->options->seed, (es_interrupt){should_stop, run});
+        es_device_leave(threads);
+        if (status != ES_OK && !es_team_lose(&run->team, device, status, -1, &run->client)) {
+            *error = device->error;
+            return status;
+        }
+        ES_CHECK(es_team_regroup(&run->team, &run->client, &regrouped, error));
+    }
     run->matvecs = run->survey.matvecs;
-    return status;
+    return ES_OK;
+}
+
+static void make_planner(es_run *run)
+{
+    run->planner =
+        es_planner_make(&run->survey, run->team.devices, run->team.count, run->options->tolerance);
 }
 
 static es_status check_fit(const es_run *run, es_error *error)
@@ -98,8 +111,7 @@ static es_range interval_for(const es_run *run, double count)
 static es_status make_plan(es_run *run, es_error *error)
 {
     es_plan_release(&run->plan);
-    run->planner =
-        es_planner_make(&run->survey, run->team.devices, run->team.count, run->options->tolerance);
+    make_planner(run);
     run->interval = interval_for(run, (double)run->selector.last);
     return es_plan_make(&run->planner, run->interval, &run->options->slices, &run->options->degree,
                         &run->plan, error);
@@ -175,9 +187,10 @@ static es_status list_missing(const es_run *run, const es_plan *plan, es_plan *m
     return ES_OK;
 }
 
-static es_status solve_plan(es_run *run, const es_plan *plan, es_error *error)
+static es_status dispatch_missing(es_run *run, const es_plan *plan, es_error *error)
 {
-    es_dispatcher dispatcher = {.planner = &run->planner,
+    es_dispatcher dispatcher = {.team = &run->team,
+                                .planner = &run->planner,
                                 .store = &run->store,
                                 .listener = &run->listener,
                                 .seed = (uint64_t)run->options->seed};
@@ -194,6 +207,52 @@ static es_status solve_plan(es_run *run, const es_plan *plan, es_error *error)
     run->seconds.write += dispatcher.file_seconds;
     run->seconds.solve += es_now() - start - dispatcher.file_seconds;
     return status;
+}
+
+static es_status regroup(es_run *run, bool *regrouped, es_error *error)
+{
+    ES_CHECK(es_team_regroup(&run->team, &run->client, regrouped, error));
+    make_planner(run);
+    return ES_OK;
+}
+
+/* What lost devices left undone goes to those that remain. */
+static es_status solve_plan(es_run *run, const es_plan *plan, es_error *error)
+{
+    for (bool regrouped = true; regrouped && run->ending == ES_SOLVED;) {
+        ES_CHECK(dispatch_missing(run, plan, error));
+        ES_CHECK(regroup(run, &regrouped, error));
+    }
+    return ES_OK;
+}
+
+/* A GPU said that a pair met the tolerance. If the host finds otherwise, all that the GPU made is
+ * discarded, and it is used no more. */
+static es_status distrust(es_run *run, bool *found, es_error *error)
+{
+    const es_pairs *pairs = &run->pairs;
+    es_piece_facts suspect = {0};
+    bool regrouped;
+
+    *found = false;
+    for (int64_t j = 0; j < pairs->count && !*found; j++) {
+        suspect = run->store.pieces[pairs->pieces[j]].facts;
+        *found = strncmp(suspect.device, "cpu", 3) != 0 &&
+                 !(es_survey_relative(&run->survey, pairs->values[j], pairs->residuals[j]) <=
+                   run->options->tolerance);
+    }
+    if (!*found)
+        return ES_OK;
+    es_store_erase(&run->store, suspect.device);
+    for (int i = 0; i < run->team.count; i++) {
+        es_device *device = run->team.devices[i];
+        if (!strcmp(device->name, suspect.device))
+            es_team_lose(
+                &run->team, device,
+                ES_FAIL(&device->error, ES_ERROR_DEVICE, "the host finds its results wrong"),
+                suspect.index, &run->client);
+    }
+    return regroup(run, &regrouped, error);
 }
 
 static es_status merge(es_run *run, es_error *error)
@@ -240,6 +299,8 @@ static es_status solve_enough(es_run *run, es_error *error)
     double aim = (double)run->selector.last;
 
     run->ending = ES_SOLVED;
+    run->interval =
+        (es_range){run->plan.slices[0].cuts.low, run->plan.slices[run->plan.count - 1].cuts.high};
     ES_CHECK(solve_plan(run, &run->plan, error));
     for (double boldness = 1.25; run->ending != ES_OUT_OF_BOUNDS; boldness *= 2) {
         ES_CHECK(merge(run, error));
@@ -252,10 +313,22 @@ static es_status solve_enough(es_run *run, es_error *error)
         aim += boldness * (double)(lacking + 4);
         es_range wider = interval_for(run, aim);
         run->interval = (es_range){fmin(old.low, wider.low), fmax(old.high, wider.high)};
-        es_listener_tell(&run->client, (es_event){"widen", NULL, -1,
-                                                  "the interval held too few eigenvalues", false});
+        es_listener_tell(
+            &run->client,
+            (es_event){"widen", NULL, -1, "the interval held too few eigenvalues", ES_QUIET});
         ES_CHECK(solve_extension(run, (es_range){run->interval.low, old.low}, error));
         ES_CHECK(solve_extension(run, (es_range){old.high, run->interval.high}, error));
+    }
+    return ES_OK;
+}
+
+static es_status solve_trustily(es_run *run, es_error *error)
+{
+    for (bool again = true; again;) {
+        ES_CHECK(solve_enough(run, error));
+        if (run->ending == ES_OUT_OF_BOUNDS)
+            break;
+        ES_CHECK(distrust(run, &again, error));
     }
     return ES_OK;
 }
@@ -263,10 +336,10 @@ static es_status solve_enough(es_run *run, es_error *error)
 static es_status start_over_within_discs(es_run *run, es_error *error)
 {
     warn(run, "replan", "the spectral bounds were too narrow; starting over with Gershgorin's");
-    es_store_erase(&run->store);
+    es_store_erase(&run->store, NULL);
     run->survey.bounds = run->survey.discs;
     ES_CHECK(make_plan(run, error));
-    ES_CHECK(solve_enough(run, error));
+    ES_CHECK(solve_trustily(run, error));
     if (run->ending == ES_OUT_OF_BOUNDS)
         return ES_FAIL(error, ES_ERROR_NUMERIC, "a filter blew up inside bounds that are certain");
     return ES_OK;
@@ -326,7 +399,7 @@ es_status es_run_recover(es_run *run, const char *folder, es_error *error)
 es_status es_run_solve(es_run *run, es_tape *tape, int64_t offset, es_error *error)
 {
     run->pairs = (es_pairs){run->store.rows, run->store.scalar, tape, offset, .count = 0};
-    ES_CHECK(solve_enough(run, error));
+    ES_CHECK(solve_trustily(run, error));
     if (run->ending == ES_OUT_OF_BOUNDS)
         ES_CHECK(start_over_within_discs(run, error));
     return finish(run, error);

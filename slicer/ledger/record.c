@@ -134,6 +134,7 @@ static es_status resolve_settings(es_record *record, const es_run *run, es_error
     resolved.threads = run->team.threads;
     resolved.memory = run->team.memory;
     resolved.devices = run->team.names;
+    resolved.gpu_kernel = run->team.gpu_kernel;
     resolved.method = plan->slices[0].method;
     for (int64_t i = 0; i < plan->count; i++) {
         numbers[i] = plan->slices[i].cuts.high;

@@ -253,9 +253,17 @@ void es_store_release(es_store *store)
     store->capacity = 0;
 }
 
-void es_store_erase(es_store *store)
+void es_store_erase(es_store *store, const char *device)
 {
-    es_store_release(store);
-    if (store->folder)
-        es_folder_sweep(store->folder, SUFFIX);
+    int64_t kept = 0;
+    for (es_piece *piece = store->pieces; piece < store->pieces + store->count; piece++) {
+        if (device && strcmp(piece->facts.device, device) != 0) {
+            store->pieces[kept++] = *piece;
+            continue;
+        }
+        if (store->folder)
+            es_folder_sweep(store->folder, piece->name);
+        es_piece_release(piece);
+    }
+    store->count = kept;
 }

@@ -126,13 +126,20 @@ es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t de
     double over = es_density_count(density, (es_range){range.high, bounds.high});
     es_shape one_sided = under <= over ? ES_LOW_PASS : ES_HIGH_PASS;
     bool is_interior = range.low > bounds.low && range.high < bounds.high;
-    ES_CHECK(consider(designer, one_sided, es_max(degree, 1), slice, &seconds, error));
+    if (degree == ES_AUTO) {
+        es_slice best = *slice;
+        ES_CHECK(consider(designer, one_sided, 1, &best, &seconds, error));
+        if (is_interior)
+            ES_CHECK(search_degrees(designer, ES_BAND_PASS, &best, error));
+        if (fmin(under, over) < 4 * slice->count + 100)
+            ES_CHECK(search_degrees(designer, one_sided, &best, error));
+        degree = best.degree;
+    }
+
+    /* The degree alone fixes the rest, so a job that names it gets the same design. */
+    ES_CHECK(consider(designer, one_sided, degree, slice, &seconds, error));
     if (degree > 1 && is_interior)
         ES_CHECK(consider(designer, ES_BAND_PASS, degree, slice, &seconds, error));
-    if (degree == ES_AUTO && is_interior)
-        ES_CHECK(search_degrees(designer, ES_BAND_PASS, slice, error));
-    if (degree == ES_AUTO && fmin(under, over) < 4 * slice->count + 100)
-        ES_CHECK(search_degrees(designer, one_sided, slice, error));
     return ES_OK;
 }
 

@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-enum { FEWEST_IN_A_SLICE = 8, BALANCING_ROUNDS = 6 };
+enum { FEWEST_IN_A_SLICE = 8, BALANCING_ROUNDS = 12 };
 
 /* What is being planned. */
 typedef struct {
@@ -108,7 +108,7 @@ static void keep_better(const request *job, es_plan *best, es_plan *trial)
 }
 
 /* Move the cuts until the slices cost the same. A slice's cost grows more slowly than its count,
- * so each correction is damped and limited. */
+ * so each correction is magnified, within limits. */
 static es_status balance(const request *job, es_plan *best)
 {
     es_status status = ES_OK;
@@ -127,7 +127,7 @@ static es_status balance(const request *job, es_plan *best)
         for (int64_t i = 0; i < count; i++)
             mean += trial.slices[i].seconds / (double)count;
         for (int64_t i = 0; i < count; i++)
-            shares[i] *= es_clamp(mean / fmax(trial.slices[i].seconds, 1e-12), 0.7, 1.4);
+            shares[i] *= es_clamp(pow(mean / fmax(trial.slices[i].seconds, 1e-12), 1.5), 0.7, 1.4);
         keep_better(job, best, &trial);
         if (mean == 0)
             break;

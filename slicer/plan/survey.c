@@ -72,19 +72,10 @@ static bool is_sharp(const es_survey *survey, const es_selector *selector)
 }
 
 /* Time a few products, to scale the cost model's seconds to this machine. */
-static es_status measure_pace(es_survey *survey, es_device *device, es_probe *probe)
+static es_status measure_pace(es_survey *survey, es_device *device, es_block panel)
 {
-    enum { TRIALS = 3 };
-    const es_step step = {.product = 0.5, .previous = 0.5};
-    double fastest = INFINITY;
-    for (int i = 0; i < TRIALS; i++) {
-        double start = es_now();
-        ES_CHECK(
-            es_block_recur(device, &step, 1, &probe->current, &probe->previous, probe->current));
-        ES_CHECK(device->table->wait(device));
-        fastest = fmin(fastest, es_now() - start);
-    }
-    survey->pace = fastest / es_cost_step(device, probe->current.scalar, probe->current.columns, 3);
+    ES_CHECK(es_device_time_step(device, panel.scalar, panel.columns, &survey->pace));
+    survey->pace /= es_cost_step(device, panel.scalar, panel.columns, 4);
     return ES_OK;
 }
 
@@ -116,7 +107,8 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
             es_density_estimate(&survey->density, &probe, survey->bounds, A->rows, &device->error));
     } while (es_probe_can_step(&probe) && !stopping && !is_sharp(survey, selector));
     survey->matvecs = probe.steps * probe.current.columns;
-    ES_TRY(measure_pace(survey, device, &probe));
+    es_scratch_release(device, mark);
+    ES_TRY(measure_pace(survey, device, probe.current));
 done:
     es_scratch_release(device, mark);
     es_scratch_trim(device);

@@ -308,7 +308,7 @@ const es_option_type es_type_degrees = {parse_series, format_series, release_ser
 
 /* ---- Devices ---- */
 
-static const char *const device_kinds[] = {"cpu", NULL};
+static const char *const device_kinds[] = {"cpu", "cuda", NULL};
 
 static es_status read_device(es_flow *flow, es_device_list *list)
 {
@@ -322,6 +322,9 @@ static es_status read_device(es_flow *flow, es_device_list *list)
     ES_CHECK(es_choose_word("device", flow->word, device_kinds, &kind, flow->error));
     if (list->count == ES_MOST_DEVICES)
         return ES_REFUSE(flow->error, "the list is longer than the limit of %d", ES_MOST_DEVICES);
+    for (int i = 0; i < list->count && kind == ES_DEVICE_CUDA; i++)
+        if (list->items[i].kind == ES_DEVICE_CUDA && list->items[i].ordinal == ordinal)
+            return ES_REFUSE(flow->error, "cuda:%d is named twice", (int)ordinal);
     list->items[list->count++] = (es_device_name){(es_device_kind)kind, (int)ordinal};
     return ES_OK;
 }

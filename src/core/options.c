@@ -7,6 +7,7 @@
 #include <string.h>
 
 const char *const es_method_names[] = {"auto", "lanczos", NULL};
+const char *const es_gpu_kernel_names[] = {"auto", "fused", "cusparse", NULL};
 
 #define FIELD(name) offsetof(es_options, name)
 
@@ -35,7 +36,10 @@ const es_option es_option_table[] = {
      "the filter's degree, or a list with one for each slice; 1 is no filter", .least = 1,
      .most = ES_MOST_DEGREE},
     {"devices", &es_type_devices, FIELD(devices), "auto", "LIST",
-     "where slices run; naming cpu several times splits the threads", .most = ES_MOST_DEVICES},
+     "where slices run, such as cuda:0,cuda:1,cpu; several cpu split the threads",
+     .most = ES_MOST_DEVICES},
+    {"gpu_kernel", &es_type_choice, FIELD(gpu_kernel), "auto", "NAME",
+     "how a GPU multiplies by the matrix", .choices = es_gpu_kernel_names},
     {"threads", &es_type_integer, FIELD(threads), "auto", "N", "how many CPU threads to use",
      .least = 1, .most = 4096},
     {"memory", &es_type_bytes, FIELD(memory), "auto", "SIZE",

@@ -36,7 +36,7 @@ typedef struct {
     int64_t count;
 } es_series;
 
-typedef enum { ES_DEVICE_CPU } es_device_kind;
+typedef enum { ES_DEVICE_CPU, ES_DEVICE_CUDA } es_device_kind;
 
 typedef struct {
     es_device_kind kind;
@@ -49,6 +49,9 @@ typedef struct {
     int count;
 } es_device_list;
 
+typedef enum { ES_KERNEL_AUTO, ES_KERNEL_FUSED, ES_KERNEL_CUSPARSE } es_gpu_kernel;
+extern const char *const es_gpu_kernel_names[];
+
 typedef enum { ES_METHOD_AUTO, ES_METHOD_LANCZOS } es_method;
 extern const char *const es_method_names[];
 
@@ -59,6 +62,7 @@ typedef struct {
     int method;
     es_series slices, degree;
     es_device_list devices;
+    int gpu_kernel;
     int64_t threads, memory;
     double time_limit;
     int64_t seed;

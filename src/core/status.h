@@ -4,11 +4,12 @@
 
 typedef enum {
     ES_OK,
-    ES_ERROR_INPUT,   /* the user can mend it: a setting, a file's content */
-    ES_ERROR_MEMORY,  /* the system or the budget refused an allocation */
-    ES_ERROR_SYSTEM,  /* a file or a library failed */
-    ES_ERROR_NUMERIC, /* LAPACK failed, or a number is no longer finite */
-    ES_ERROR_DEVICE,  /* this device is no longer usable */
+    ES_ERROR_INPUT,    /* the user can mend it: a setting, a file's content */
+    ES_ERROR_MEMORY,   /* the system or the budget refused an allocation */
+    ES_ERROR_SYSTEM,   /* a file or a library failed */
+    ES_ERROR_NUMERIC,  /* LAPACK failed, or a number is no longer finite */
+    ES_ERROR_DEVICE,   /* this device is no longer usable */
+    ES_ERROR_POISONED, /* nor is any other GPU, in this process */
 } es_status;
 
 enum { ES_MESSAGE_SIZE = 1024 };

@@ -46,7 +46,7 @@ void es_folder_sweep(const char *folder, const char *suffix)
         return;
     for (const struct dirent *entry; (entry = readdir(listing));) {
         size_t length = strlen(entry->d_name), tail = strlen(suffix);
-        if (length > tail && !strcmp(entry->d_name + length - tail, suffix))
+        if (length >= tail && !strcmp(entry->d_name + length - tail, suffix))
             (void)unlinkat(dirfd(listing), entry->d_name, 0);
     }
     closedir(listing);

@@ -64,10 +64,12 @@ typedef struct es_scratch_slot es_scratch_slot;
 struct es_device {
     const es_device_table *table;
     char name[24];
-    char description[160];
+    char description[256];
     bool is_host; /* its memory is the host's */
     int threads;  /* for work on the host */
+    bool is_lost; /* it has failed, and takes no more work */
     es_speed speed;
+    double bandwidth;    /* of its memory, in bytes a second, if it reports one */
     int64_t panel_bytes; /* the row length at which `recur` is most efficient */
     int64_t strip_bytes; /* how much of a block to stage at a time */
 

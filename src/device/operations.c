@@ -2,6 +2,7 @@
 
 #include "core/memory.h"
 
+#include <math.h>
 #include <omp.h>
 
 es_status es_device_load(es_device *device, const es_matrix *matrix)
@@ -154,6 +155,30 @@ es_status es_block_recur(es_device *device, const es_step *steps, int64_t count,
         *X = newest;
     }
     return ES_OK;
+}
+
+es_status es_device_time_step(es_device *device, es_scalar scalar, int64_t width, double *seconds)
+{
+    static const es_step steps[] = {{1, 1, -1, 1}, {1, 1, -1, 1}, {1, 1, -1, 1}, {1, 1, -1, 1}};
+    enum { TRIALS = 3 };
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    int64_t count = device->is_host ? 1 : ES_COUNT(steps); /* so that a launch's delay is shared */
+    es_block X, Y, Z;
+
+    *seconds = INFINITY;
+    ES_TRY(es_scratch_panel(device, scalar, width, &X));
+    ES_TRY(es_scratch_panel(device, scalar, width, &Y));
+    ES_TRY(es_scratch_panel(device, scalar, width, &Z));
+    for (int trial = 0; trial < TRIALS; trial++) {
+        double start = es_now();
+        ES_TRY(es_block_recur(device, steps, count, &X, &Y, Z));
+        ES_TRY(device->table->wait(device));
+        *seconds = fmin(*seconds, (es_now() - start) / (double)count);
+    }
+done:
+    es_scratch_release(device, mark);
+    return status;
 }
 
 es_status es_block_multiply(es_device *device, es_block X, es_block Y)

@@ -44,6 +44,9 @@ es_status es_block_zero(es_device *device, es_block X);
 es_status es_block_recur(es_device *device, const es_step *steps, int64_t count, es_block *X,
                          es_block *Y, es_block Z);
 
+/* The seconds that one full step takes on panels of this width: the best of a few trials. */
+es_status es_device_time_step(es_device *device, es_scalar scalar, int64_t width, double *seconds);
+
 /* Y <- A X, on panels. */
 es_status es_block_multiply(es_device *device, es_block X, es_block Y);
 

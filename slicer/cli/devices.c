@@ -1,0 +1,156 @@
+/* eigenslice devices */
+#include "cli/commands.h"
+#include "cli/table.h"
+#include "core/machine.h"
+#include "device/cpu/cpu.h"
+#include "device/gpus.h"
+#include "ledger/summary.h"
+#include "matrix/load.h"
+
+#include <stdio.h>
+
+/* Its blocks are larger than any cache. */
+#define BENCHMARK_MATRIX "{model: laplacian, shape: [100, 100, 100]}"
+
+enum { WIDTH = 16 };
+
+typedef struct {
+    bool json;
+    es_gpus gpus;
+    es_matrix matrix; /* to benchmark on, if it has rows */
+    es_table list, rates;
+    es_text text;
+    int usable_gpus;
+} report;
+
+/* The least traffic of a step: the matrix once, three blocks read and one written. */
+static es_status add_rate(report *self, es_device *device, const char *kernel)
+{
+    const es_matrix *A = &self->matrix;
+    es_scalar scalar = es_scalar_of(A->is_complex, true);
+    double entries = (double)es_matrix_entries(A), size = (double)es_scalar_bytes(scalar), seconds;
+    double bytes = entries * (size + 4) + (double)A->rows * (8 + 4 * WIDTH * size);
+    double flops = entries * WIDTH * (A->is_complex ? 8 : 2);
+
+    ES_CHECK(es_device_time_step(device, scalar, WIDTH, &seconds));
+    es_table_cell(&self->rates, "%s", device->name);
+    es_table_cell(&self->rates, "%s", kernel);
+    es_table_cell(&self->rates, "%.3f", 1e3 * seconds);
+    es_table_cell(&self->rates, "%.1f", 1e-9 * flops / seconds);
+    es_table_cell(&self->rates, "%.1f", 1e-9 * bytes / seconds);
+    es_table_cell(&self->rates, device->bandwidth > 0 ? "%.0f%%" : "-",
+                  100 * bytes / seconds / (device->bandwidth > 0 ? device->bandwidth : 1));
+    if (self->json) {
+        es_json_open(&self->text, NULL, '{');
+        es_json_string(&self->text, "kernel", kernel);
+        es_json_real(&self->text, "seconds", seconds);
+        es_json_real(&self->text, "bytes_per_second", bytes / seconds);
+        es_text_add(&self->text, "}");
+    }
+    return ES_OK;
+}
+
+static es_status benchmark(report *self, es_device *device)
+{
+    if (device->is_host) {
+        ES_CHECK(es_device_load(device, &self->matrix));
+        return add_rate(self, device, es_gpu_kernel_names[ES_KERNEL_FUSED]);
+    }
+    for (es_gpu_kernel kernel = ES_KERNEL_FUSED; kernel <= ES_KERNEL_CUSPARSE; kernel++) {
+        ES_CHECK(es_gpus_load(&self->gpus, device, &self->matrix, &kernel));
+        ES_CHECK(add_rate(self, device, es_gpu_kernel_names[kernel]));
+    }
+    return ES_OK;
+}
+
+/* A device, which is then closed; or, for NULL, the reason why there is none. */
+static es_status add_device(report *self, const char *name, es_device *device, es_error *error)
+{
+    es_status status = ES_OK;
+    es_text *json = &self->text;
+
+    es_table_cell(&self->list, "%s", name);
+    es_table_cell(&self->list, "%s", device ? "yes" : "no");
+    es_table_cell(&self->list, "%s", device ? device->description : error->message);
+    if (self->json) {
+        es_json_open(json, NULL, '{');
+        es_json_string(json, "name", name);
+        es_text_add(json, ", \"usable\": %s", device ? "true" : "false");
+        es_json_string(json, "description", device ? device->description : NULL);
+        es_json_string(json, "reason", device ? NULL : error->message);
+        es_json_open(json, "benchmark", '[');
+    }
+    if (device && self->matrix.rows && (status = benchmark(self, device)) != ES_OK) {
+        *error = device->error;
+        es_error_prefix(error, "%s: ", name);
+    }
+    if (self->json)
+        es_text_add(json, "]}\n");
+    es_device_close(device);
+    return status;
+}
+
+static es_status add_all(report *self, int threads, es_error *error)
+{
+    const es_instruction_set *set;
+    es_device *device;
+
+    ES_CHECK(es_cpu_choose_instruction_set(&set, error));
+    ES_CHECK(es_cpu_open(threads, set, &device, error));
+    ES_CHECK(add_device(self, "cpu", device, error));
+    if (es_gpus_find(&self->gpus, error) != ES_OK)
+        return add_device(self, "cuda", NULL, error);
+    for (int i = 0; i < self->gpus.count; i++) {
+        char name[24];
+        snprintf(name, sizeof name, "cuda:%d", i);
+        self->usable_gpus += es_gpus_open(&self->gpus, i, ES_KERNEL_AUTO, &device, error) == ES_OK;
+        ES_CHECK(add_device(self, name, device, error));
+    }
+    return ES_OK;
+}
+
+static void add_words(report *self, const char *matrix)
+{
+    es_table_finish(&self->list, "", &self->text);
+    es_text_add(&self->text, "\n'devices: auto' uses %s.\n",
+                self->usable_gpus ? "every usable GPU" : "the CPU");
+    if (!self->matrix.rows)
+        return;
+    es_text_add(&self->text, "\neigenslice %s: one step of the recurrence, %d columns, on ",
+                es_version(), WIDTH);
+    es_text_add_printable(&self->text, matrix);
+    es_text_add(&self->text, "\n\n");
+    es_table_finish(&self->rates, "", &self->text);
+}
+
+es_result es_command_devices(const es_arguments *arguments)
+{
+    es_status status = ES_OK;
+    report self = {.json = arguments->json,
+                   .list = es_table_start("lll", "device|usable|"),
+                   .rates = es_table_start("llrrrr", "device|kernel|ms|Gflop/s|GB/s|of peak")};
+    es_options options;
+    es_units units;
+    es_error error;
+
+    ES_TRY(es_options_init(&options, &error));
+    ES_TRY(es_options_set(&options, "matrix", BENCHMARK_MATRIX, &error));
+    for (const es_flag *flag = arguments->flags; flag < arguments->flags + arguments->flag_count;
+         flag++)
+        ES_TRY(es_options_set(&options, flag->option->key, flag->value, &error));
+    if (arguments->benchmark) {
+        ES_TRY(es_matrix_load(options.matrix, &self.matrix, (es_remarks){0}, &error));
+        ES_TRY(es_matrix_normalize(&self.matrix, &units, &error));
+    }
+    ES_TRY(add_all(&self, options.threads ? (int)options.threads : es_machine_threads(), &error));
+    if (!self.json)
+        add_words(&self, options.matrix);
+    ES_TRY(es_console_print(&self.text, &error));
+done:
+    es_text_free(&self.list.cells);
+    es_text_free(&self.rates.cells);
+    es_text_free(&self.text);
+    es_matrix_release(&self.matrix);
+    es_options_release(&options);
+    return es_console_outcome(status, &error);
+}

@@ -1,0 +1,93 @@
+/* Dense operations. cuBLAS is column-major, so it sees every block as its transpose. */
+#include "device/cuda/gpu.h"
+#include "device/cuda/threads.h"
+
+static es_block_arguments arguments_for(es_block X, es_block Y)
+{
+    X = es_as_real(X);
+    Y = es_as_real(Y);
+    return (es_block_arguments){X.data, Y.data, X.rows, X.columns, X.stride, Y.stride, .alpha = 0};
+}
+
+es_status es_gpu_add(es_device *device, double alpha, es_block X, double beta, es_block Y)
+{
+    es_gpu *gpu = (es_gpu *)device;
+    es_block_arguments arguments = arguments_for(X, Y);
+    arguments.alpha = alpha;
+    arguments.beta = beta;
+    ES_CHECK(es_gpu_enter(gpu));
+    return es_gpu_launch(gpu, ES_ADD_KERNEL + es_is_double(X.scalar),
+                         arguments.rows * arguments.columns, &arguments);
+}
+
+/* A block on the GPU with the shape of this one on the host. */
+static es_status stage(es_gpu *gpu, es_block host, es_block *staged)
+{
+    ES_CHECK(es_gpu_enter(gpu));
+    ES_CHECK(es_gpu_reserve(gpu, &gpu->staging,
+                            (size_t)(host.rows * host.columns * es_scalar_bytes(host.scalar))));
+    *staged = (es_block){gpu->staging.memory, host.rows, host.columns, host.columns, host.scalar};
+    return ES_OK;
+}
+
+/* C <- alpha op(A) B + beta C, row-major, as C^T <- alpha B^T op(A^T) + beta C^T. */
+static es_status gemm(es_gpu *gpu, cublasOperation_t op, double alpha, es_block A, es_block B,
+                      double beta, es_block C)
+{
+    es_gpu_number a = es_gpu_number_of(C.scalar, alpha), b = es_gpu_number_of(C.scalar, beta);
+    cudaDataType type = es_gpu_type(C.scalar);
+    cublasComputeType_t precision =
+        es_is_double(C.scalar) ? CUBLAS_COMPUTE_64F : CUBLAS_COMPUTE_32F;
+    return ES_CUBLAS(gpu, cublasGemmEx_64(gpu->blas, CUBLAS_OP_N, op, C.columns, C.rows, B.rows, &a,
+                                          B.data, type, B.stride, A.data, type, A.stride, &b,
+                                          C.data, type, C.stride, precision, CUBLAS_GEMM_DEFAULT));
+}
+
+es_status es_gpu_inner(es_device *device, es_block X, es_block Y, es_block host)
+{
+    es_gpu *gpu = (es_gpu *)device;
+    es_block H;
+    ES_CHECK(stage(gpu, host, &H));
+    ES_CHECK(gemm(gpu, es_is_complex(X.scalar) ? CUBLAS_OP_C : CUBLAS_OP_T, 1, X, Y, 0, H));
+    return es_gpu_download(device, H, host);
+}
+
+es_status es_gpu_combine(es_device *device, double alpha, es_block X, es_block host, double beta,
+                         es_block Y)
+{
+    es_gpu *gpu = (es_gpu *)device;
+    es_block S;
+    ES_CHECK(stage(gpu, host, &S));
+    ES_CHECK(es_gpu_upload(device, host, S));
+    return gemm(gpu, CUBLAS_OP_N, alpha, X, S, beta, Y);
+}
+
+/* Sums are taken in three fixed stages, the last on the host, so they are the same every time. */
+es_status es_gpu_dots(es_device *device, es_block X, es_block Y, double *sums)
+{
+    enum { PANEL = 32, MANY = 4096, FEW = 32, ROWS_A_SLOT = 8 };
+    es_gpu *gpu = (es_gpu *)device;
+    int64_t parts = es_scalar_parts(X.scalar), slots = es_min(1 + X.rows / ROWS_A_SLOT, MANY);
+    double few[FEW * 2 * PANEL];
+
+    for (int64_t first = 0; first < X.columns; first += PANEL) {
+        es_block_arguments wide =
+            arguments_for(es_columns(X, first, PANEL), es_columns(Y, first, PANEL));
+        es_block host = {few, FEW, wide.columns, wide.columns, ES_DOUBLE}, room;
+        ES_CHECK(stage(gpu, (es_block){NULL, FEW + slots, wide.columns, 0, ES_DOUBLE}, &room));
+        es_block_arguments narrow = arguments_for(es_rows(room, FEW, slots), (es_block){0});
+        wide.sums = es_block_at(room, FEW, 0);
+        wide.slots = slots;
+        narrow.sums = room.data;
+        narrow.slots = FEW;
+        ES_CHECK(es_gpu_launch(gpu, ES_DOTS_KERNEL + es_is_double(X.scalar), slots * wide.columns,
+                               &wide));
+        ES_CHECK(es_gpu_launch(gpu, ES_DOTS_KERNEL + 1, FEW * wide.columns, &narrow));
+        ES_CHECK(es_gpu_download(device, es_rows(room, 0, FEW), host));
+        for (int64_t j = 0; j < wide.columns / parts; j++)
+            sums[first + j] = 0;
+        for (int64_t i = 0; i < FEW * wide.columns; i++)
+            sums[first + i % wide.columns / parts] += few[i];
+    }
+    return ES_OK;
+}

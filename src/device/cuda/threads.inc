@@ -1,0 +1,71 @@
+/* The threads of threads.h for the type REAL. */
+
+#define LANES ((int)(ES_CHUNK_BYTES / sizeof(REAL)))
+
+typedef struct __attribute__((aligned(ES_CHUNK_BYTES))) {
+    REAL lane[LANES];
+} NAME(chunk);
+
+ES_THREAD void NAME(accumulate)(NAME(chunk) * sum, double factor, const void *block, int64_t at)
+{
+    if (factor == 0)
+        return;
+    const NAME(chunk) term = ((const NAME(chunk) *)block)[at];
+    for (int i = 0; i < LANES; i++)
+        sum->lane[i] += (REAL)factor * term.lane[i];
+}
+
+ES_THREAD void NAME(step)(const es_step_arguments *a, int64_t thread, int is_complex)
+{
+    const int64_t row = thread / a->chunks, chunk = thread % a->chunks;
+    const REAL *values = (const REAL *)a->values;
+    const NAME(chunk) *x = (const NAME(chunk) *)a->x + chunk;
+    NAME(chunk) sum = {{0}};
+    if (row >= a->rows)
+        return;
+
+    const int64_t end = a->product != 0 ? a->offsets[row + 1] : 0;
+    for (int64_t at = a->offsets[row]; at < end; at++) {
+        const NAME(chunk) term = x[a->columns[at] * a->x_stride];
+        const REAL real = values[is_complex ? 2 * at : at];
+        const REAL imaginary = is_complex ? values[2 * at + 1] : 0;
+        for (int i = 0; i < LANES; i++) {
+            sum.lane[i] += real * term.lane[i];
+            if (is_complex)
+                sum.lane[i] += (i % 2 ? imaginary : -imaginary) * term.lane[i ^ 1];
+        }
+    }
+    for (int i = 0; i < LANES; i++)
+        sum.lane[i] *= (REAL)a->product;
+    NAME(accumulate)(&sum, a->current, a->x, row * a->x_stride + chunk);
+    NAME(accumulate)(&sum, a->previous, a->y, row * a->y_stride + chunk);
+    NAME(accumulate)(&sum, a->source, a->z, row * a->z_stride + chunk);
+    ((NAME(chunk) *)a->y)[row * a->y_stride + chunk] = sum;
+}
+
+ES_THREAD void NAME(add)(const es_block_arguments *a, int64_t thread)
+{
+    const int64_t row = thread / a->columns, column = thread % a->columns;
+    if (row >= a->rows)
+        return;
+    REAL *y = (REAL *)a->y + row * a->y_stride + column, sum = 0;
+    if (a->alpha != 0)
+        sum = (REAL)a->alpha * ((const REAL *)a->x)[row * a->x_stride + column];
+    if (a->beta != 0)
+        sum += (REAL)a->beta * *y;
+    *y = sum;
+}
+
+ES_THREAD void NAME(dots)(const es_block_arguments *a, int64_t thread)
+{
+    const int64_t slot = thread / a->columns, column = thread % a->columns;
+    const REAL *x = (const REAL *)a->x, *y = (const REAL *)a->y;
+    double sum = 0;
+    if (slot >= a->slots)
+        return;
+    for (int64_t row = slot; row < a->rows; row += a->slots)
+        sum += (double)x[row * a->x_stride + column] * (y ? y[row * a->y_stride + column] : 1);
+    a->sums[thread] = sum;
+}
+
+#undef LANES

@@ -1,0 +1,22 @@
+# One library under the names of NVIDIA's four, in a folder of its own. It is never installed.
+set(folder ${PROJECT_BINARY_DIR}/simulator)
+set(runtime libcudart.so.${CUDAToolkit_VERSION_MAJOR})
+set(blas libcublas.so.${CUDAToolkit_VERSION_MAJOR})
+set(sparse libcusparse.so.12) # in CUDA 13 too
+file(CONFIGURE OUTPUT symbols.map CONTENT "
+${runtime} { global: cuda*; __cuda*; simulator_*; local: *; };
+${blas} { global: cublas*; };
+${sparse} { global: cusparse*; };
+")
+
+add_library(simulator MODULE blas.c launches.c memory.c sparse.c state.c)
+target_include_directories(simulator PRIVATE ${PROJECT_SOURCE_DIR}/src)
+target_include_directories(simulator SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+target_link_libraries(simulator PRIVATE BLAS::BLAS Threads::Threads)
+target_link_options(simulator PRIVATE LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/symbols.map)
+set_target_properties(simulator PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${folder})
+
+file(MAKE_DIRECTORY ${folder})
+foreach(name libcuda.so.1 ${runtime} ${blas} ${sparse})
+  file(CREATE_LINK libsimulator.so ${folder}/${name} SYMBOLIC)
+endforeach()

@@ -1,0 +1,126 @@
+"""Whole jobs on GPUs: simulated ones always, and real ones too where there are any."""
+
+import json
+import os
+import subprocess
+import unittest
+from pathlib import Path
+
+from support import BUILD, PROGRAM, ProgramTest, eigenvalues, laplacian, spectrum
+
+SHAPE = [8, 9, 10]
+REAL = ["run", "--matrix", laplacian(*SHAPE), "--interval", 1, 4]
+COMPLEX = ["run", "--matrix", "{model: torus, shape: [7, 8, 10]}", "--interval", -5, -3]
+VALUES = spectrum(SHAPE, 1, 4)
+
+
+def real_gpus():
+    listing = subprocess.run([PROGRAM, "devices", "--json"], capture_output=True, check=True).stdout
+    devices = map(json.loads, listing.splitlines())
+    return [d["name"] for d in devices if d["usable"] and d["name"].startswith("cuda")]
+
+
+class Jobs:
+    """`use` makes that many GPUs visible, and gives their names."""
+
+    def test_conformance(self):
+        self.use(2)
+        subprocess.run([BUILD / "bin" / "test_gpu"], env=self.environment, check=True)
+
+    def test_jobs_give_the_cpus_eigenvalues(self):
+        for job in (REAL, COMPLEX):
+            expected = eigenvalues(self.one(*job, "--devices", "cpu")["folder"])
+            for count, kernel in ((1, "cusparse"), (2, "auto"), (4, "fused"), (8, "fused")):
+                with self.subTest(job=job[2], gpus=count):
+                    names = self.use(count)
+                    flags = ["--devices", ",".join(names), "--gpu-kernel", kernel]
+                    summary = self.one(*job, *flags, "--slices", max(count, 2))
+                    self.assert_complete(summary, expected)
+                    used = {piece["device"] for piece in summary["slices"]}
+                    self.assertLessEqual(used, set(names))
+                    self.assertGreaterEqual(len(used), min(len(names), 2))
+
+    def test_gpus_and_the_cpu_work_together(self):
+        devices = ",".join([*self.use(1), "cpu"])
+        self.assert_complete(self.one(*REAL, "--devices", devices, "--slices", 6), VALUES)
+
+    def test_the_resolved_job_repeats_the_run_to_the_byte(self):
+        first = Path(self.one(*REAL, "--devices", self.use(1)[0])["folder"])
+        again = Path(self.one("run", first / "job.yaml")["folder"])
+        vectors = [(folder / "eigenvectors.npy").read_bytes() for folder in (first, again)]
+        self.assertEqual(*vectors)
+
+
+@unittest.skipUnless(real_gpus(), "this machine has no usable GPU")
+class Real(Jobs, ProgramTest):
+    def use(self, count):
+        self.environment = dict(os.environ)
+        return real_gpus()[:count]
+
+
+class Simulated(Jobs, ProgramTest):
+    def use(self, count, fault=""):
+        self.environment["LD_LIBRARY_PATH"] = str(BUILD / "simulator")
+        self.environment["SIMULATOR_GPUS"] = str(count)
+        self.environment["SIMULATOR_FAULT"] = fault
+        return [f"cuda:{i}" for i in range(count)]
+
+    def survives(self, count, fault, event):
+        self.use(count, fault)
+        summary = self.one(*REAL, "--slices", 4, "--gpu-kernel", "fused")
+        self.assert_complete(summary, VALUES)
+        events = self.query(f"SELECT kind, device FROM events WHERE run = {summary['run']}")
+        self.assertIn(event, events)
+        return {piece["device"] for piece in summary["slices"]}
+
+    def test_running_out_of_memory_splits_the_slice(self):
+        self.assertEqual(self.survives(1, "oom:0:300", ("split", "cuda:0")), {"cuda:0"})
+
+    def test_a_lost_gpu_leaves_its_slice_to_the_others(self):
+        self.assertEqual(self.survives(2, "lost:1:50", ("fault", "cuda:1")), {"cuda:0"})
+
+    def test_a_gpu_lost_while_planning_is_replaced(self):
+        self.assertEqual(self.survives(1, "lost:0:5", ("fault", "cuda:0")), {"cpu"})
+
+    def test_a_sticky_error_leaves_the_rest_to_the_cpu(self):
+        self.assertIn("cpu", self.survives(2, "poison:1:50", ("fault", "cuda:1")))
+
+    def test_a_gpu_that_turns_silently_wrong_is_caught_on_the_host(self):
+        self.assertEqual(self.survives(2, "wrong:1:1", ("fault", "cuda:1")), {"cuda:0"})
+
+    def test_the_plan_keeps_to_a_small_gpus_memory(self):
+        self.use(1)
+        job = ["--matrix", laplacian(14, 15, 16), "--interval", 1, 2.5, "--gpu-kernel", "fused"]
+        roomy = len(self.one("plan", *job)["slices"])
+        self.environment["SIMULATOR_MIB"] = "12"
+        summary = self.one("run", *job)
+        self.assert_complete(summary, spectrum([14, 15, 16], 1, 2.5))
+        self.assertGreater(len(summary["slices"]), roomy)
+        self.assertEqual({piece["device"] for piece in summary["slices"]}, {"cuda:0"})
+
+    def test_an_unusable_gpu_is_explained_passed_over_and_refused_by_name(self):
+        for count, fault, reason in [
+            (0, "", "shows no GPU"),
+            (1, "old:0", "the driver is for CUDA 11.4"),
+            (1, "busy:0", "busy"),
+            (1, "nocode:0", "no kernels that run on sm_80"),
+            (1, "wrong:0", "its recur on"),
+        ]:
+            with self.subTest(reason):
+                self.use(count, fault)
+                self.assertIn(reason, self.call("devices").stdout)
+                self.assertRegex(self.call("plan", *REAL[1:]).stderr, f"(?s)(?=.*{reason})(?=.*using the CPU)")
+                message = self.call(*REAL, "--devices", "cuda:0", status=2).stderr
+                self.assertRegex(message, f"cuda:0.*{reason}")
+        self.use(2)
+        self.assertIn("only 2 GPUs", self.call(*REAL, "--devices", "cuda:2", status=2).stderr)
+
+    def test_the_benchmark_covers_every_device_and_route(self):
+        self.use(1)
+        cpu, gpu = self.objects("devices", "--benchmark", "--matrix", laplacian(*SHAPE))
+        self.assertEqual([row["kernel"] for row in gpu["benchmark"]], ["fused", "cusparse"])
+        self.assertGreater(cpu["benchmark"][0]["bytes_per_second"], 0)
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,86 @@
+/* The device conformance suite on every GPU, simulated or real. test_cuda.py starts it. */
+#include "device/compare.h"
+#include "device/cpu/cpu.h"
+#include "device/gpus.h"
+#include "filter/chebyshev.h"
+#include "support.h"
+
+#include <dlfcn.h>
+#include <string.h>
+
+static es_device *open_gpu(es_gpus *gpus, int ordinal)
+{
+    es_device *device;
+    es_error error;
+    OK(es_gpus_find(gpus, &error), &error);
+    OK(es_gpus_open(gpus, ordinal, ES_KERNEL_AUTO, &device, &error), &error);
+    return device;
+}
+
+/* The GPUs are open together and used in turn, so one that is not made current is noticed. */
+TEST(every_operation_gives_the_portable_result)
+{
+    es_device *devices[ES_MOST_DEVICES], *reference;
+    es_gpus gpus = {.count = 1};
+    es_error error;
+
+    OK(es_cpu_open(1, &es_kernels_portable, &reference, &error), &error);
+    int count = 0;
+    for (; count < gpus.count; count++)
+        devices[count] = open_gpu(&gpus, count);
+    for (int i = 0; i < 2 * count; i++) {
+        es_device *device = devices[i % count];
+        gpus.module->use_cusparse(device, i / count);
+        OK(es_device_compare(device, reference, (uint64_t)i + 2), &device->error);
+    }
+    while (count)
+        es_device_close(devices[--count]);
+    es_device_close(reference);
+}
+
+TEST(a_filter_neither_allocates_nor_waits)
+{
+    long (*interruptions)(void);
+    void *driver = dlopen("libcuda.so.1", RTLD_LAZY);
+    void *symbol = driver ? dlsym(driver, "simulator_interruptions") : NULL;
+    if (!symbol) {
+        skip(); /* only the simulator can tell */
+        return;
+    }
+    memcpy(&interruptions, &symbol, sizeof symbol);
+
+    es_gpus gpus;
+    es_device *device = open_gpu(&gpus, 0);
+    es_error *error = &device->error;
+    es_matrix A = load("{model: torus, shape: [9, 10]}");
+    es_units units;
+    es_peak peak;
+    OK(es_matrix_normalize(&A, &units, error), error);
+    OK(es_peak_design(&peak, (es_range){-1, 1}, (es_range){0, 0.1}, ES_BAND_PASS, 30, error),
+       error);
+    for (es_gpu_kernel kernel = ES_KERNEL_FUSED; kernel <= ES_KERNEL_CUSPARSE; kernel++) {
+        es_chebyshev chebyshev;
+        es_block X, Y;
+        OK(es_gpus_load(&gpus, device, &A, &kernel), error);
+        OK(es_chebyshev_open(&chebyshev, device, &peak, 8), error);
+        OK(es_scratch_panel(device, ES_COMPLEX_DOUBLE, 20, &X), error);
+        OK(es_scratch_panel(device, ES_COMPLEX_DOUBLE, 20, &Y), error);
+        long before = interruptions();
+        OK(chebyshev.filter.apply(&chebyshev.filter, device, X, Y), error);
+        assert_int_equal(interruptions(), before);
+        OK(device->table->wait(device), error);
+        assert_int_equal(interruptions(), before + 1);
+    }
+    es_peak_release(&peak);
+    es_device_close(device);
+    es_matrix_release(&A);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_operation_gives_the_portable_result),
+        cmocka_unit_test(a_filter_neither_allocates_nor_waits),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
