@@ -109,7 +109,9 @@ class Simulated(Jobs, ProgramTest):
             with self.subTest(reason):
                 self.use(count, fault)
                 self.assertIn(reason, self.call("devices").stdout)
-                self.assertRegex(self.call("plan", *REAL[1:]).stderr, f"(?s)(?=.*{reason})(?=.*using the CPU)")
+                self.assertRegex(
+                    self.call("plan", *REAL[1:]).stderr, f"(?s)(?=.*{reason})(?=.*using the CPU)"
+                )
                 message = self.call(*REAL, "--devices", "cuda:0", status=2).stderr
                 self.assertRegex(message, f"cuda:0.*{reason}")
         self.use(2)

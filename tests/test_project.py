@@ -23,7 +23,7 @@ LAYERS = [
     ["cli"],
 ]
 RANK = {folder: rank for rank, row in enumerate(LAYERS) for folder in row}
-LIBRARY = BUILD / "lib" / "libeigenslice.so"
+LIBRARY = next(BUILD.glob("lib*/**/libeigenslice.so"))
 
 
 def output_of(*command):

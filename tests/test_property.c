@@ -17,7 +17,7 @@ static int64_t problems = 40, first_seed = 0;
 
 static int64_t below(es_random *random, int64_t limit)
 {
-    return (int64_t)(es_random_word(random) % (uint64_t)limit);
+    return (int64_t)(es_random_word(random) % (uint64_t)es_max(limit, 1));
 }
 
 static int64_t plant(es_random *random, double *values)

@@ -124,11 +124,11 @@ TEST(every_copy_of_a_multiple_eigenvalue_is_kept_once)
     solve_planted(v, 720, 2, "interval=[1.45, 1.55]; slices=[1.4999999995, 1.5, 1.5000000005]");
 }
 
-/* The outlier leaves a filter of degree 2 flat to seven digits across the rest. */
+/* The outliers leave a filter of degree 2 flat to seven digits across the rest. */
 TEST(a_filter_that_limits_the_accuracy_is_dropped)
 {
     double v[200];
-    evenly(evenly(v, 199, 0, 1), 1, 1e4, 1e4);
+    evenly(evenly(evenly(v, 1, -1e3, -1e3), 198, 0, 1), 1, 1e3, 1e3);
     job *solved =
         job_solve(job_plan(planted(v, 200, false, 3, 1),
                            "method=lanczos; interval=[0.3, 0.6]; degree=2; tolerance=1e-14"));

@@ -182,7 +182,7 @@ static es_status apply_mapping(reader *self, const yaml_node_t *mapping, int dep
                                es_options *options, es_error *error)
 {
     es_document *document = &self->document;
-    const es_option *seen[MOST_OPTIONS] = {0}, *option;
+    const es_option *seen[MOST_OPTIONS] = {0}, *option = es_option_table;
 
     ES_CHECK(
         es_document_blame(document, mapping, check_mapping(self, mapping, depth, error), error));

@@ -107,8 +107,8 @@ static void keep_better(const request *job, es_plan *best, es_plan *trial)
     es_plan_release(trial);
 }
 
-/* Move the cuts until the slices cost the same. A slice's cost grows more slowly than its count,
- * so each correction is magnified, within limits. */
+/* Move the cuts until the slices cost the same. Cost may grow much faster or slower than count, so
+ * corrections start bold and end cautious. */
 static es_status balance(const request *job, es_plan *best)
 {
     es_status status = ES_OK;
@@ -120,14 +120,15 @@ static es_status balance(const request *job, es_plan *best)
     for (int64_t i = 0; i < count; i++)
         shares[i] = 1;
     for (int round = 0; round < BALANCING_ROUNDS && count > 1; round++) {
-        double mean = 0;
+        double mean = 0, boldness = 4.0 / (2 + round);
         ES_TRY(design_shares(job, shares, count, &trial));
         if (trial.count < count)
             break;
         for (int64_t i = 0; i < count; i++)
             mean += trial.slices[i].seconds / (double)count;
         for (int64_t i = 0; i < count; i++)
-            shares[i] *= es_clamp(pow(mean / fmax(trial.slices[i].seconds, 1e-12), 1.5), 0.7, 1.4);
+            shares[i] *=
+                es_clamp(pow(mean / fmax(trial.slices[i].seconds, 1e-12), boldness), 0.7, 1.4);
         keep_better(job, best, &trial);
         if (mean == 0)
             break;

@@ -7,7 +7,7 @@
 #include <stdint.h>
 #include <time.h>
 
-#define ES_COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
+#define ES_COUNT(array) ((int)(sizeof(array) / sizeof(__typeof__(*(array)))))
 #define ES_PI 3.14159265358979323846
 #define ES_MIB (INT64_C(1) << 20)
 

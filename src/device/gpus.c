@@ -31,8 +31,7 @@ static bool locate_module(char *path)
         is_beside(self.dli_fname, ".", path))
         return true;
     return readlink("/proc/self/exe", program, sizeof program - 1) > 0 &&
-           (is_beside(program, "../lib", path) ||
-            is_beside(program, "../" ES_LIBRARY_FOLDER, path));
+           is_beside(program, "../" ES_LIBRARY_FOLDER, path);
 }
 
 /* The driver is looked for first, since the module brings in gigabytes of libraries. Neither is

@@ -40,8 +40,8 @@ void count_launch(int64_t rows);
 
 /* Streams, handles and descriptors. Those that belong to no GPU have -1. */
 void *object_create(const char *kind, int gpu, size_t size);
-void object_check(const void *object, const char *kind);
-void object_destroy(void *object, const char *kind);
+void object_check(const void *body, const char *kind);
+void object_destroy(void *body, const char *kind);
 
 /* A pitched range of bytes. */
 typedef struct {

@@ -109,7 +109,7 @@ static void NAME(add)(double alpha, es_block X, double beta, es_block Y)
         const REAL *x = (const REAL *)X.data + i * X.stride;
         REAL *y = (REAL *)Y.data + i * Y.stride;
         int64_t j = 0;
-        for (int line = 0; line < 2; line++) { /* hardware does not follow a long stride */
+        for (int64_t line = 0; line < 2; line++) { /* hardware does not follow a long stride */
             __builtin_prefetch(x + AHEAD * X.stride + line * LINE_VECTORS * LANES);
             __builtin_prefetch(y + AHEAD * Y.stride + line * LINE_VECTORS * LANES, 1);
         }

@@ -1,0 +1,74 @@
+"""Time one packaged peer: peer.py slepc|arpack MATRIX LOW HIGH LOWEST
+
+Prints its seconds without reading, its peak memory and its eigenvalues, as JSON. SLEPc slices the
+spectrum on MUMPS with one partition for each MPI rank. ARPACK finds the LOWEST lowest.
+"""
+
+import glob
+import json
+import resource
+import sys
+import time
+
+import scipy.io
+import scipy.sparse as sp
+import scipy.sparse.linalg
+
+TOLERANCE = 1e-10
+
+
+def report(seconds: float, values: list[float], processes: int) -> None:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 * processes
+    print(json.dumps({"seconds": seconds, "peak_bytes": peak, "values": sorted(values)}))
+
+
+def slepc(matrix: sp.csr_matrix, low: float, high: float) -> None:
+    sys.path += glob.glob("/usr/lib/*cdir/*/*-real/lib/python3/dist-packages")  # Debian's place
+    from petsc4py import PETSc
+    from slepc4py import SLEPc
+
+    world = PETSc.COMM_WORLD
+    settings = {
+        "eps_interval": f"{low},{high}",
+        "eps_tol": TOLERANCE,
+        "eps_krylovschur_partitions": world.size,
+        "st_type": "sinvert",
+        "st_ksp_type": "preonly",
+        "st_pc_type": "cholesky",
+        "st_pc_factor_mat_solver_type": "mumps",
+    }
+    for prefix in ("", "st_"):
+        settings |= {f"{prefix}mat_mumps_icntl_13": 1, f"{prefix}mat_mumps_icntl_14": 100}
+    for key, value in settings.items():
+        PETSc.Options().setValue(key, value)
+    mine = matrix[slice(*PETSc.Vec().createMPI(matrix.shape[0]).getOwnershipRange())]
+    operator = PETSc.Mat().createAIJ(matrix.shape, csr=(mine.indptr, mine.indices, mine.data))
+    operator.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    solver = SLEPc.EPS().create()
+    solver.setOperators(operator)
+    solver.setProblemType(solver.ProblemType.HEP)
+    solver.setFromOptions()
+    start = time.perf_counter()
+    solver.solve()
+    seconds = time.perf_counter() - start
+    values = [solver.getEigenvalue(i).real for i in range(solver.getConverged())]
+    if world.rank == 0:
+        report(seconds, values, world.size)
+
+
+def arpack(matrix: sp.csr_matrix, low: float, high: float, lowest: int) -> None:
+    start = time.perf_counter()
+    values, _ = scipy.sparse.linalg.eigsh(matrix, lowest, which="SA", tol=TOLERANCE)
+    report(time.perf_counter() - start, [v for v in values if low <= v <= high], 1)
+
+
+def main(peer: str, path: str, low: str, high: str, lowest: str) -> None:
+    matrix = scipy.io.mmread(path).tocsr()
+    if peer == "slepc":
+        slepc(matrix, float(low), float(high))
+    else:
+        arpack(matrix, float(low), float(high), int(lowest))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
