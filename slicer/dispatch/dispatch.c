@@ -23,10 +23,10 @@ typedef struct shared shared;
 typedef struct {
     shared *all;
     es_device *device;
-    es_queued task;     /* the slices not yet delivered are marked by a non-negative group */
-    double started;     /* the task, or since then its last delivery */
-    double cost, share; /* of the task: predicted, and the part of that which is done */
-    int64_t matvecs;    /* of the task */
+    es_queued task;          /* the slices not yet delivered are marked by a non-negative group */
+    double started, solving; /* the task; and the seconds until its first delivery */
+    double cost, share;      /* of the task: predicted, and the part of that which is done */
+    int64_t matvecs;         /* of the task */
     double file_seconds;
 } worker;
 
@@ -124,8 +124,7 @@ static es_status split(worker *self, const es_slice *slice, int64_t budget, cons
     designer.budget = es_min(designer.budget, budget);
     for (int i = 0; i <= can_cut; i++) {
         es_range cuts = {i ? cut : slice->cuts.low, i || !can_cut ? slice->cuts.high : cut};
-        ES_CHECK(es_design_slice(&designer, cuts, ES_AUTO, &halves[i], error));
-        halves[i].index = slice->index;
+        ES_CHECK(es_design_part(&designer, slice, cuts, ES_AUTO, &halves[i], error));
         halves[i].group = i;
     }
     all->progress.slices += can_cut;
@@ -140,8 +139,7 @@ static es_status unfilter(worker *self, const es_slice *slice, bool *queued)
     es_error *error = &self->device->error;
     es_slice plain;
 
-    ES_CHECK(es_design_slice(designer, slice->cuts, 1, &plain, error));
-    plain.index = slice->index;
+    ES_CHECK(es_design_part(designer, slice, slice->cuts, 1, &plain, error));
     *queued = slice->degree > 1 && plain.bytes <= designer->budget &&
               plain.seconds < AFFORDABLE_FACTOR * slice->seconds + AFFORDABLE_SECONDS;
     if (!*queued)
@@ -161,7 +159,7 @@ static es_status keep(worker *self, const es_slice *slice, const es_answer *answ
     facts.is_solved = answer->ending == ES_SOLVED;
     facts.count = answer->vectors.columns;
     facts.matvecs = answer->matvecs;
-    facts.seconds = es_now() - self->started;
+    facts.seconds = self->solving / (double)self->task.count;
     snprintf(facts.device, sizeof facts.device, "%s", self->device->name);
     es_status status = es_piece_save(all->dispatcher->store, self->device, facts, answer, &piece,
                                      &self->file_seconds);
@@ -187,6 +185,8 @@ static es_status deliver(const es_task *task, const es_slice *slice, const es_an
     bool queued =
         (ending == ES_CROWDED || ending == ES_STALLED) && self->task.retries < MOST_RETRIES;
 
+    if (slice == task->slices)
+        self->solving = es_now() - self->started;
     pthread_mutex_lock(&self->all->lock);
     if (queued)
         status = split(self, slice, INT64_MAX,
@@ -198,7 +198,6 @@ static es_status deliver(const es_task *task, const es_slice *slice, const es_an
         status = keep(self, slice, answer);
     if (status == ES_OK)
         self->task.slices[slice - task->slices].group = -1;
-    self->started = es_now();
     return status;
 }
 

@@ -28,7 +28,8 @@ es_status es_queue_add(es_queue *queue, const es_slice *slices, int64_t count, i
                        es_error *error)
 {
     for (int64_t first = 0, last = 0; first < count; first = last) {
-        while (last < count && slices[last].group == slices[first].group)
+        for (last++; last < count && slices[last].group == slices[first].group &&
+                     slices[last].cuts.low == slices[last - 1].cuts.high;)
             last++;
         ES_CHECK(add_task(queue, slices + first, last - first, retries, error));
     }

@@ -17,7 +17,7 @@ typedef struct {
     int64_t count, task_capacity, cost_capacity;
 } es_queue;
 
-/* Add a copy of each run of slices with one group, as a task. */
+/* Add a copy of each run of neighbours with one group, as a task. */
 es_status es_queue_add(es_queue *queue, const es_slice *slices, int64_t count, int retries,
                        es_error *error);
 

@@ -77,8 +77,7 @@ static es_status take_survey(es_run *run, es_units units, es_error *error)
 
 static void make_planner(es_run *run)
 {
-    run->planner =
-        es_planner_make(&run->survey, run->team.devices, run->team.count, run->options->tolerance);
+    run->planner = es_planner_make(&run->survey, run->team.devices, run->team.count, run->options);
 }
 
 static es_status check_fit(const es_run *run, es_error *error)
@@ -175,8 +174,7 @@ static es_status list_missing(const es_run *run, const es_plan *plan, es_plan *m
             es_slice *part = &missing->slices[missing->count++];
             *part = *slice;
             if (gap.low != slice->cuts.low || gap.high != slice->cuts.high) {
-                ES_CHECK(es_design_slice(&run->planner.designer, gap, ES_AUTO, part, error));
-                part->index = slice->index;
+                ES_CHECK(es_design_part(&run->planner.designer, slice, gap, ES_AUTO, part, error));
                 part->group = plan->count + missing->count;
             }
             if (gap.high == rest.high)

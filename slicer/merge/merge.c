@@ -11,9 +11,6 @@
 
 #include <math.h>
 
-/* Of a squared length after projection. */
-#define NEW_DIRECTION 0.5
-
 enum { PANEL = 32 }; /* accepted vectors read back at a time */
 
 typedef struct {
@@ -66,27 +63,6 @@ done:
     return status;
 }
 
-/* Replace the projected Y by eigenvectors that span what is new in it. */
-static es_status keep_new(es_device *host, es_block *Y, double *values)
-{
-    es_status status = ES_OK;
-    es_mark mark = es_scratch_mark(host);
-    int64_t kept = 0;
-    es_dense G;
-
-    ES_TRY(es_scratch_dense(host, Y->scalar, Y->columns, Y->columns, &G));
-    ES_TRY(es_block_gram(host, *Y, G));
-    ES_TRY(es_dense_eigh(host, G, ES_DESCENDING, values));
-    while (kept < Y->columns && values[kept] > NEW_DIRECTION)
-        kept++;
-    ES_TRY(es_block_rotate(host, *Y, es_dense_part(G, 0, 0, G.rows, kept)));
-    Y->columns = kept;
-    ES_TRY(es_rayleigh_ritz(host, *Y, values));
-done:
-    es_scratch_release(host, mark);
-    return status;
-}
-
 /* Copies of one eigenvalue from two pieces may be out of order by rounding; the later is raised. */
 static es_status accept(const merger *self, int64_t piece, es_block Y, const double *values)
 {
@@ -131,7 +107,7 @@ static es_status merge_piece(const merger *self, const es_store *store, int64_t 
     es_block head = es_columns(Y, first, head_count);
     ES_TRY(project_accepted(self, close, close_count, head, &changed));
     if (changed)
-        ES_TRY(keep_new(host, &head, new_values));
+        ES_TRY(es_rayleigh_ritz_new(host, &head, new_values));
     ES_TRY(accept(self, place, head, changed ? new_values : values));
     ES_TRY(accept(self, place, es_columns(Y, first + head_count, last - first - head_count),
                   values + head_count));

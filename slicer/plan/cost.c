@@ -31,6 +31,13 @@ double es_cost_product(const es_device *device, double wide, double narrow)
     return 4 * device->speed.latency + hypot(arithmetic, traffic);
 }
 
+double es_cost_accumulation(const es_device *device, double terms, double vectors)
+{
+    double numbers = (double)(device->matrix->rows * es_matrix_parts(device->matrix)) * vectors;
+    return numbers *
+           hypot(2 * terms / device->speed.flops, 2 * sizeof(double) / device->speed.stream);
+}
+
 double es_cost_lanczos_matvecs(const es_slice *slice, double found)
 {
     return (double)(slice->degree * (slice->basis + PROBE_STEPS * slice->width)) + 2 * found;

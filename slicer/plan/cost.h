@@ -10,6 +10,9 @@ double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, 
 /* A product that reads `wide` vectors of length n and reads or writes `narrow` of them. */
 double es_cost_product(const es_device *device, double wide, double narrow);
 
+/* Adding this many terms, each with a real weight, to each of so many vectors. */
+double es_cost_accumulation(const es_device *device, double terms, double vectors);
+
 /* Of a Lanczos slice whose degree, width and basis are set, and that has `found` pairs above its
  * filter's level. */
 double es_cost_lanczos_matvecs(const es_slice *slice, double found);

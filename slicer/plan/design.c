@@ -102,21 +102,27 @@ static es_status search_degrees(const es_designer *designer, es_shape shape, es_
     return ES_OK;
 }
 
+es_slice es_design_outline(const es_designer *designer, es_range cuts)
+{
+    es_range bounds = designer->bounds;
+    es_range range = es_range_widen(es_survey_range(designer->survey, cuts),
+                                    fmax(OVERLAP * designer->tolerance, 1e-14));
+    range = (es_range){fmax(range.low, bounds.low), fmin(range.high, bounds.high)};
+    return (es_slice){.cuts = cuts,
+                      .range = range,
+                      .bounds = bounds,
+                      .method = ES_METHOD_LANCZOS,
+                      .count = es_density_count(&designer->survey->density, range)};
+}
+
 es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t degree,
                           es_slice *slice, es_error *error)
 {
     const es_density *density = &designer->survey->density;
-    es_range bounds = designer->bounds;
-    es_range range = es_range_widen(es_survey_range(designer->survey, cuts),
-                                    fmax(OVERLAP * designer->tolerance, 1e-14));
+    *slice = es_design_outline(designer, cuts);
+    es_range bounds = slice->bounds, range = slice->range;
     double seconds;
 
-    range = (es_range){fmax(range.low, bounds.low), fmin(range.high, bounds.high)};
-    *slice = (es_slice){.cuts = cuts,
-                        .range = range,
-                        .bounds = bounds,
-                        .method = ES_METHOD_LANCZOS,
-                        .count = es_density_count(density, range)};
     if (es_slice_is_empty(slice)) {
         slice->degree = es_max(degree, 1);
         return ES_OK;
@@ -140,6 +146,15 @@ es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t de
     ES_CHECK(consider(designer, one_sided, degree, slice, &seconds, error));
     if (degree > 1 && is_interior)
         ES_CHECK(consider(designer, ES_BAND_PASS, degree, slice, &seconds, error));
+    return ES_OK;
+}
+
+es_status es_design_part(const es_designer *designer, const es_slice *slice, es_range cuts,
+                         int64_t degree, es_slice *part, es_error *error)
+{
+    ES_CHECK(es_design_slice(designer, cuts, degree, part, error));
+    part->index = slice->index;
+    part->method = slice->method;
     return ES_OK;
 }
 

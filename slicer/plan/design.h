@@ -10,13 +10,21 @@ typedef struct {
     const es_device *device; /* whose speeds decide */
     int64_t budget;          /* bytes for one slice */
     double tolerance;        /* normalized */
+    es_method method;        /* that the user asked for */
     es_range bounds;         /* for the filters */
 } es_designer;
 
-/* The cheapest design for the slice between these cuts, at this degree unless that is ES_AUTO. If
- * none fits the budget, it is the smallest. */
+/* The slice between these cuts, with its range and its count, and as yet no design. */
+es_slice es_design_outline(const es_designer *designer, es_range cuts);
+
+/* The cheapest Lanczos design for the slice between these cuts, at this degree unless that is
+ * ES_AUTO. If none fits the budget, it is the smallest. */
 es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t degree,
                           es_slice *slice, es_error *error);
+
+/* Design part of a slice, or all of it again, for Lanczos. It keeps its number and its method. */
+es_status es_design_part(const es_designer *designer, const es_slice *slice, es_range cuts,
+                         int64_t degree, es_slice *part, es_error *error);
 
 /* A cut, in the user's units, with this share of the range's estimated eigenvalues below it. */
 double es_design_cut(const es_survey *survey, es_range cuts, double share);

@@ -2,11 +2,12 @@
 
 #include "core/memory.h"
 #include "plan/cost.h"
+#include "plan/grouping.h"
 #include "plan/schedule.h"
 
 #include <math.h>
 
-enum { FEWEST_IN_A_SLICE = 8, BALANCING_ROUNDS = 12 };
+enum { FEWEST_IN_A_SLICE = 8, BALANCING_ROUNDS = 12, NARROW_BANK = 8, WIDE_BANK = 16 };
 
 /* What is being planned. */
 typedef struct {
@@ -14,12 +15,17 @@ typedef struct {
     es_range interval;
     const es_series *degree;
     es_error *error;
+    int64_t groups, width; /* for the filter bank; 0 for Lanczos */
 } request;
 
 es_planner es_planner_make(const es_survey *survey, es_device *const *devices, int device_count,
-                           double tolerance)
+                           const es_options *options)
 {
-    es_designer designer = {survey, devices[0], INT64_MAX, es_survey_tolerance(survey, tolerance),
+    es_designer designer = {survey,
+                            devices[0],
+                            INT64_MAX,
+                            es_survey_tolerance(survey, options->tolerance),
+                            (es_method)options->method,
                             survey->bounds};
     for (int i = 0; i < device_count; i++) {
         if (es_cost_slowness(devices[i]) < es_cost_slowness(designer.device))
@@ -42,14 +48,16 @@ static es_status total_up(const request *job, es_plan *plan)
     double *costs;
 
     ES_CHECK(ES_NEW(job->error, costs, plan->count));
+    int64_t tasks = 0;
     for (int64_t i = 0; i < plan->count; i++) {
-        costs[i] = plan->slices[i].seconds;
+        tasks += i == 0 || plan->slices[i].group != plan->slices[i - 1].group;
+        costs[tasks - 1] += plan->slices[i].seconds;
         plan->bytes = es_max(plan->bytes, plan->slices[i].bytes);
     }
     for (int i = 0; i < planner->device_count; i++)
         workers[i].slowness =
             es_cost_slowness(planner->devices[i]) / es_cost_slowness(planner->designer.device);
-    plan->seconds = es_schedule_replay(costs, plan->count, workers, planner->device_count);
+    plan->seconds = es_schedule_replay(costs, tasks, workers, planner->device_count);
     free(costs);
     return ES_OK;
 }
@@ -57,6 +65,7 @@ static es_status total_up(const request *job, es_plan *plan)
 /* Design the `count` slices between these interior cuts. */
 static es_status design(const request *job, const double *cuts, int64_t count, es_plan *plan)
 {
+    const es_designer *designer = &job->planner->designer;
     *plan = (es_plan){.count = count};
     ES_CHECK(ES_NEW(job->error, plan->slices, count));
     for (int64_t i = 0; i < count; i++) {
@@ -64,10 +73,17 @@ static es_status design(const request *job, const double *cuts, int64_t count, e
                          i + 1 < count ? cuts[i] : job->interval.high};
         int64_t degree =
             job->degree->is_list ? (int64_t)job->degree->items[i] : job->degree->number;
-        ES_CHECK(
-            es_design_slice(&job->planner->designer, ends, degree, &plan->slices[i], job->error));
-        plan->slices[i].index = plan->slices[i].group = i;
+        es_slice *slice = &plan->slices[i];
+        if (job->groups) {
+            *slice = es_design_outline(designer, ends);
+            slice->degree = degree;
+        } else {
+            ES_CHECK(es_design_slice(designer, ends, degree, slice, job->error));
+        }
+        slice->index = slice->group = i;
     }
+    if (job->groups)
+        es_design_groups(designer, plan->slices, count, job->groups, job->width);
     return total_up(job, plan);
 }
 
@@ -169,16 +185,62 @@ static es_status choose_count(const request *job, es_plan *best)
     return ES_OK;
 }
 
+static es_status plan_lanczos(const request *job, const es_series *slices, es_plan *plan)
+{
+    if (slices->is_list)
+        return design(job, slices->items, slices->count + 1, plan);
+    if (slices->number == ES_AUTO)
+        ES_CHECK(choose_count(job, plan));
+    else
+        ES_CHECK(design_shares(job, NULL, slices->number, plan));
+    return balance(job, plan);
+}
+
+/* Each group runs the whole recurrence, so try as few as fit in memory and as the devices need. */
+static es_status choose_groups(request job, const es_series *slices, int64_t count, es_plan *best)
+{
+    int64_t devices = job.planner->device_count;
+    for (job.groups = 1;; job.groups = es_min(next_count(job.groups, devices), count)) {
+        es_plan trial;
+        es_status status = slices->is_list ? design(&job, slices->items, count, &trial)
+                                           : design_shares(&job, NULL, count, &trial);
+        bool fits = trial.bytes <= job.planner->designer.budget;
+        if (status == ES_OK)
+            keep_better(&job, best, &trial);
+        es_plan_release(&trial);
+        if (status != ES_OK || job.groups == count || (fits && job.groups >= devices))
+            return status;
+    }
+}
+
+/* Narrow slices make the dense work on each cheap, and pay for more padding. */
+static es_status plan_bank(request job, const es_series *slices, es_plan *best)
+{
+    static const double sizes[] = {40, 80, 120, 170, 240};
+    const es_survey *survey = job.planner->designer.survey;
+    double eigenvalues = es_density_count(&survey->density, es_survey_range(survey, job.interval));
+    int64_t fixed = slices->is_list ? slices->count + 1 : slices->number;
+
+    for (job.width = NARROW_BANK; job.width <= WIDE_BANK; job.width *= 2)
+        for (int i = 0; i < (fixed ? 1 : ES_COUNT(sizes)); i++) {
+            int64_t count = es_min(1 + (int64_t)(eigenvalues / sizes[i]), ES_MOST_SLICES);
+            ES_CHECK(choose_groups(job, slices, fixed ? fixed : count, best));
+        }
+    return ES_OK;
+}
+
+/* A degree means different things to the two methods, so `auto` takes one as Lanczos's. */
 es_status es_plan_make(const es_planner *planner, es_range interval, const es_series *slices,
                        const es_series *degree, es_plan *plan, es_error *error)
 {
-    request job = {planner, interval, degree, error};
+    request job = {planner, interval, degree, error, 0, 0};
+    es_method method = planner->designer.method;
+    bool has_degree = degree->is_list || degree->number != ES_AUTO;
+
     *plan = (es_plan){0};
-    if (slices->is_list)
-        return design(&job, slices->items, slices->count + 1, plan);
-    if (slices->number == ES_AUTO)
-        ES_CHECK(choose_count(&job, plan));
-    else
-        ES_CHECK(design_shares(&job, NULL, slices->number, plan));
-    return balance(&job, plan);
+    if (method != ES_METHOD_FILTER_BANK)
+        ES_CHECK(plan_lanczos(&job, slices, plan));
+    if (method == ES_METHOD_FILTER_BANK || (method == ES_METHOD_AUTO && !has_degree))
+        ES_CHECK(plan_bank(job, slices, plan));
+    return ES_OK;
 }

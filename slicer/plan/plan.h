@@ -17,10 +17,10 @@ typedef struct {
     int64_t bytes;  /* of the largest slice */
 } es_plan;
 
-/* Slices are designed for the fastest device, and to fit the smallest. `tolerance` is the user's.
+/* Slices are designed for the fastest device, and to fit the smallest.
  */
 es_planner es_planner_make(const es_survey *survey, es_device *const *devices, int device_count,
-                           double tolerance);
+                           const es_options *options);
 
 /* Plan an interval, in the user's units, under the `slices` and `degree` settings. If no plan fits
  * the devices' budgets, the result is the smallest. Release the plan whatever this returns. */

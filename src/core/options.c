@@ -6,7 +6,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-const char *const es_method_names[] = {"auto", "lanczos", NULL};
+const char *const es_method_names[] = {"auto", "lanczos", "filter-bank", NULL};
 const char *const es_gpu_kernel_names[] = {"auto", "fused", "cusparse", NULL};
 
 #define FIELD(name) offsetof(es_options, name)

@@ -52,7 +52,7 @@ typedef struct {
 typedef enum { ES_KERNEL_AUTO, ES_KERNEL_FUSED, ES_KERNEL_CUSPARSE } es_gpu_kernel;
 extern const char *const es_gpu_kernel_names[];
 
-typedef enum { ES_METHOD_AUTO, ES_METHOD_LANCZOS } es_method;
+typedef enum { ES_METHOD_AUTO, ES_METHOD_LANCZOS, ES_METHOD_FILTER_BANK } es_method;
 extern const char *const es_method_names[];
 
 typedef struct {

@@ -85,6 +85,28 @@ static es_status try_combine(trial *t, es_block *result)
     return es_block_subtract(t->device, X, es_dense_part(S, 1, 1, WIDE, t->width), Y);
 }
 
+static es_status try_accumulate(trial *t, es_block *result)
+{
+    enum { TERMS = 5, SUMS = 11 };
+    int64_t width = t->width > 16 ? 32 : 16;
+    es_block whole, X, Y;
+    es_dense weights;
+    ES_CHECK(random_view(t, WIDE, TERMS * width, &whole, &X));
+    ES_CHECK(random_view(t, WIDE, SUMS * width, result, &Y));
+    ES_CHECK(es_scratch_dense(t->device, ES_DOUBLE, SUMS, TERMS + 1, &weights));
+    es_random_normal(&t->random, weights.data, weights.rows * weights.columns);
+    return es_block_accumulate(t->device, X, es_dense_part(weights, 0, 1, SUMS, TERMS), Y);
+}
+
+static es_status try_sketch(trial *t, es_block *result)
+{
+    es_block X, Y;
+    ES_CHECK(es_scratch_panel(t->device, t->scalar, t->width, &X));
+    ES_CHECK(es_block_randomize(t->device, &t->random, X));
+    ES_CHECK(random_view(t, 7 * t->width, X.columns, result, &Y));
+    return es_block_sketch(t->device, X, Y);
+}
+
 static es_status try_dots(trial *t, es_block *result)
 {
     es_block whole, X, Y;
@@ -108,6 +130,8 @@ static const operation operations[] = {
     {"inner", try_inner},
     {"combine", try_combine},
     {"dots", try_dots},
+    {"accumulate", try_accumulate},
+    {"sketch", try_sketch},
 };
 
 static es_status fetch(trial t, const operation *op, es_block *host)

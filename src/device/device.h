@@ -43,6 +43,13 @@ typedef struct {
     es_status (*combine)(es_device *device, double alpha, es_block X, es_block host, double beta,
                          es_block Y);
 
+    /* X and Y are rows of equal sub-blocks, and `host` is real. Sub-block i of Y grows by the sum
+     * over k of host(i, k) times sub-block k of X. A sub-block's row is whole cache lines. */
+    es_status (*accumulate)(es_device *device, es_block X, es_block host, es_block Y);
+
+    /* Y <- the sketch of the panel X, as sketch.h defines it. */
+    es_status (*sketch)(es_device *device, es_block X, es_block Y);
+
     /* sums[j] <- the real part of (column j of X)^H (column j of Y) */
     es_status (*dots)(es_device *device, es_block X, es_block Y, double *sums);
 

@@ -242,11 +242,11 @@ es_status es_block_subtract(es_device *device, es_block X, es_dense S, es_block 
     return combine(device, -1, X, S, 1, Y);
 }
 
-es_status es_block_rotate(es_device *device, es_block X, es_dense S)
+es_status es_block_rotate_into(es_device *device, es_block X, es_dense S, es_block Y)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
-    es_block result = es_columns(X, 0, S.columns), strip;
+    es_block result = es_columns(Y, 0, S.columns), strip;
 
     if (is_empty(result))
         return ES_OK;
@@ -261,21 +261,61 @@ done:
     return status;
 }
 
+es_status es_block_rotate(es_device *device, es_block X, es_dense S)
+{
+    return es_block_rotate_into(device, X, S, X);
+}
+
+es_status es_block_accumulate(es_device *device, es_block X, es_dense weights, es_block Y)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_block host;
+
+    ES_TRY(stand_in(device, weights, es_as_real(X).scalar, &host));
+    if (!es_is_double(X.scalar))
+        convert(es_dense_block(weights), host);
+    ES_TRY(device->table->accumulate(device, X, host, Y));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_block_sketch(es_device *device, es_block X, es_block Y)
+{
+    return device->table->sketch(device, X, Y);
+}
+
+/* Column j of Y <- column indices[j] of X, a run of neighbours at a time. */
+static es_status gather(es_device *device, es_block X, const int64_t *indices, es_block Y)
+{
+    for (int64_t first = 0, last = 0; first < Y.columns; first = last) {
+        while (last < Y.columns && indices[last] - indices[first] == last - first)
+            last++;
+        ES_CHECK(es_block_copy(device, es_columns(X, indices[first], last - first),
+                               es_columns(Y, first, last - first)));
+    }
+    return ES_OK;
+}
+
 es_status es_block_select(es_device *device, es_block X, const int64_t *indices, int64_t count)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
-    int64_t placed = 0, reach = 0;
-    es_dense S;
+    int64_t placed = 0;
+    es_block strip;
 
     while (placed < count && indices[placed] == placed)
         placed++;
-    for (int64_t j = placed; j < count; j++)
-        reach = es_max(reach, indices[j] + 1 - placed);
-    ES_TRY(es_scratch_dense(device, X.scalar, reach, count - placed, &S));
-    for (int64_t j = placed; j < count; j++)
-        es_dense_set(S, indices[j] - placed, j - placed, 1);
-    ES_TRY(es_block_rotate(device, es_columns(X, placed, reach), S));
+    es_block result = es_columns(X, placed, count - placed);
+    if (is_empty(result))
+        return ES_OK;
+    ES_TRY(
+        es_scratch_block(device, X.scalar, es_strip_rows(device, result), result.columns, &strip));
+    for (int64_t first = 0; first < X.rows; first += strip.rows) {
+        ES_TRY(gather(device, es_rows(X, first, strip.rows), indices + placed, strip));
+        ES_TRY(es_block_copy(device, strip, es_rows(result, first, strip.rows)));
+    }
 done:
     es_scratch_release(device, mark);
     return status;

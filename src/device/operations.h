@@ -60,8 +60,13 @@ es_status es_block_gram(es_device *device, es_block X, es_dense G);
 es_status es_block_combine(es_device *device, es_block X, es_dense S, es_block Y);
 es_status es_block_subtract(es_device *device, es_block X, es_dense S, es_block Y);
 
-/* The leading columns of X <- X S, in place. */
+/* Y <- X S, where Y may be other columns of the same rows; or X's own leading ones. */
+es_status es_block_rotate_into(es_device *device, es_block X, es_dense S, es_block Y);
 es_status es_block_rotate(es_device *device, es_block X, es_dense S);
+
+/* The table's operations of these names. */
+es_status es_block_accumulate(es_device *device, es_block X, es_dense weights, es_block Y);
+es_status es_block_sketch(es_device *device, es_block X, es_block Y);
 
 /* Column j of X <- column indices[j], for j below `count`. */
 es_status es_block_select(es_device *device, es_block X, const int64_t *indices, int64_t count);

@@ -7,7 +7,7 @@
 typedef struct es_filter es_filter;
 
 struct es_filter {
-    /* Y <- f(A) X */
+    /* Y <- f(A) X, where Y may be X. */
     es_status (*apply)(es_filter *filter, es_device *device, es_block X, es_block Y);
     double level;    /* f is at least this on the whole slice */
     double ceiling;  /* |f| stays under this within the spectral bounds */

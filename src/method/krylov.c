@@ -7,64 +7,63 @@
 #include "method/orthogonalize.h"
 
 #include <math.h>
-#include <string.h>
 
 /* Projecting out a loss under this changes lengths and angles by its square, which is nothing. */
 #define SLIGHT_LOSS 1e-8
 
 enum { SKETCH_WIDTH = 8 };
 
-static void release(es_device *device, es_krylov *krylov)
-{
-    es_block_destroy(device, &krylov->basis);
-    free(krylov->T.data);
-    free(krylov->values);
-}
-
 static int64_t in_use(const es_krylov *krylov)
 {
     return krylov->locked + krylov->active + krylov->width;
+}
+
+/* Make room in T for this many active vectors, keeping those that it has. */
+static es_status reserve_projection(es_krylov *krylov, int64_t order)
+{
+    es_dense T = {NULL, order, order, order, es_is_complex(krylov->basis.scalar)};
+    if (order <= krylov->T.rows)
+        return ES_OK;
+    ES_CHECK(ES_NEW(&krylov->device->error, T.data,
+                    order * order * es_scalar_parts(krylov->basis.scalar)));
+    es_dense_copy(krylov->T, T);
+    free(krylov->T.data);
+    krylov->T = T;
+    return ES_OK;
 }
 
 es_status es_krylov_grow(es_krylov *krylov, int64_t capacity)
 {
     es_status status = ES_OK;
     es_device *device = krylov->device;
-    es_scalar scalar = es_device_scalar(device);
-    es_krylov grown = *krylov;
+    es_block old = krylov->basis, grown = {0};
 
-    capacity = es_min(capacity, device->matrix->rows);
-    grown.basis = (es_block){0};
-    grown.T = (es_dense){NULL, capacity, capacity, capacity, es_is_complex(scalar)};
-    grown.values = NULL;
-    ES_TRY(es_block_create(device, scalar, device->matrix->rows, capacity, &grown.basis));
-    ES_TRY(ES_NEW(&device->error, grown.T.data, capacity * capacity * es_scalar_parts(scalar)));
-    ES_TRY(ES_NEW(&device->error, grown.values, capacity));
-    if (krylov->values) {
-        ES_TRY(es_block_copy(device, es_columns(krylov->basis, 0, in_use(krylov)), grown.basis));
-        es_dense_copy(krylov->T, grown.T);
-        memcpy(grown.values, krylov->values, (size_t)krylov->locked * sizeof *grown.values);
-    }
-    es_krylov old = *krylov;
-    *krylov = grown;
+    capacity = es_min(capacity, old.rows);
+    ES_TRY(ES_RESERVE(&device->error, krylov->values, krylov->value_capacity, capacity));
+    ES_TRY(es_block_create(device, old.scalar, old.rows, capacity, &grown));
+    ES_TRY(es_block_copy(device, es_columns(old, 0, in_use(krylov)), grown));
+    krylov->basis = *krylov->owner = grown;
     grown = old;
 done:
-    release(device, &grown);
+    es_block_destroy(device, &grown);
     return status;
 }
 
 es_status es_krylov_open(es_krylov *krylov, es_device *device, es_filter *filter, es_random random,
-                         int64_t capacity)
+                         es_block *basis, int64_t locked)
 {
-    *krylov = (es_krylov){.device = device, .filter = filter, .random = random};
-    ES_CHECK(es_scratch_panel(device, es_device_scalar(device), SKETCH_WIDTH, &krylov->sketch));
-    return es_krylov_grow(krylov, capacity);
+    *krylov =
+        (es_krylov){device, filter, random, .basis = *basis, .owner = basis, .locked = locked};
+    ES_CHECK(ES_RESERVE(&device->error, krylov->values, krylov->value_capacity, basis->columns));
+    for (int64_t j = 0; j < locked; j++)
+        krylov->values[j] = filter->ceiling;
+    return es_scratch_panel(device, basis->scalar, SKETCH_WIDTH, &krylov->sketch);
 }
 
 void es_krylov_close(es_krylov *krylov)
 {
-    if (krylov->device)
-        release(krylov->device, krylov);
+    free(krylov->T.data);
+    free(krylov->values);
     free(krylov->gram.data);
 }
 
@@ -185,8 +184,11 @@ es_status es_krylov_step(es_krylov *krylov)
     es_block X = next_block(krylov), W;
     int64_t count = krylov->active + X.columns - krylov->coupled;
     es_block near = es_columns(krylov->basis, krylov->locked + krylov->coupled, count);
-    es_dense H = es_dense_part(krylov->T, krylov->coupled, krylov->active, count, X.columns);
 
+    if (krylov->active + X.columns > krylov->T.rows)
+        ES_CHECK(reserve_projection(
+            krylov, es_min(2 * (krylov->active + X.columns), krylov->basis.columns)));
+    es_dense H = es_dense_part(krylov->T, krylov->coupled, krylov->active, count, X.columns);
     ES_TRY(es_scratch_block(device, X.scalar, X.rows, X.columns, &W));
     ES_TRY(krylov->filter->apply(krylov->filter, device, X, W));
     ES_TRY(es_block_inner(device, near, W, H));

@@ -12,7 +12,8 @@ typedef struct {
     es_device *device;
     es_filter *filter;
     es_random random;
-    es_block basis; /* its columns are the capacity */
+    es_block basis;  /* its columns are the capacity */
+    es_block *owner; /* the caller's copy of that, kept up to date */
     int64_t locked, active;
     int64_t width;   /* of the next block; zero once the basis fills the whole space */
     int64_t coupled; /* the first active vector that F couples to the next block */
@@ -21,7 +22,8 @@ typedef struct {
     es_block sketch; /* random combinations of the basis, which show any loss of orthogonality */
     double allowed_loss;
     double *values; /* F's eigenvalue for each locked vector */
-    bool escaped;   /* F passed its ceiling, so the decomposition is useless */
+    int64_t value_capacity;
+    bool escaped; /* F passed its ceiling, so the decomposition is useless */
 } es_krylov;
 
 /* The eigenpairs of T, descending, and the lengths of their residuals in F. */
@@ -31,9 +33,10 @@ typedef struct {
     int64_t count;
 } es_ritz;
 
-/* It starts with no loss allowed. Close the decomposition whatever this returns. */
+/* Work in the caller's block, from es_block_create, whose first `locked` columns are locked. No
+ * loss is allowed at first. Close the decomposition whatever this returns. */
 es_status es_krylov_open(es_krylov *krylov, es_device *device, es_filter *filter, es_random random,
-                         int64_t capacity);
+                         es_block *basis, int64_t locked);
 void es_krylov_close(es_krylov *krylov);
 
 /* Drop the active part and start anew, with a block of this width. Its first `given` columns are

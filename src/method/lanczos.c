@@ -38,6 +38,7 @@ typedef struct {
     const es_task *task;
     const es_slice *slice;
     es_krylov krylov;
+    es_known known; /* the first locked vectors, which Rayleigh-Ritz leaves alone */
     double level, accuracy;
     int64_t width;
     int64_t given;    /* vectors behind the locked ones, from which the next round starts */
@@ -236,53 +237,68 @@ static es_status find_all(solver *self)
     return ES_OK;
 }
 
+/* Order the pairs: those that meet the tolerance by value, and then the others. Returns how many
+ * meet it. They are nearly in order already. */
+static int64_t rank_pairs(double *values, double *residuals, int64_t count, double tolerance,
+                          int64_t *order)
+{
+    int64_t good = 0, bad = count;
+    for (int64_t j = 0; j < count; j++) {
+        double value = values[j], residual = residuals[j];
+        if (!(residual <= tolerance)) {
+            order[--bad] = j;
+            continue;
+        }
+        int64_t at = good++;
+        for (; at > 0 && values[at - 1] > value; at--) {
+            values[at] = values[at - 1];
+            residuals[at] = residuals[at - 1];
+            order[at] = order[at - 1];
+        }
+        values[at] = value;
+        residuals[at] = residual;
+        order[at] = j;
+    }
+    return good;
+}
+
 /* Turn the locked vectors above the level into eigenvectors of A. Those that meet the tolerance
  * stay locked, in ascending order; the others follow them, as the next round's start. */
 static es_status resolve(solver *self, double *values, double *residuals, int64_t *order)
 {
     es_krylov *krylov = &self->krylov;
     es_device *device = krylov->device;
-    int64_t count = 0, good = 0, placed = 0;
+    int64_t count = 0, known = self->known.count;
 
     for (int64_t j = 0; j < krylov->locked; j++)
         if (krylov->values[j] >= self->level)
             order[count++] = j;
     ES_CHECK(es_block_select(device, krylov->basis, order, count));
-    es_block X = es_columns(krylov->basis, 0, count);
-    ES_CHECK(es_rayleigh_ritz(device, X, values));
-    ES_CHECK(es_residuals(device, X, values, residuals));
-    krylov->filter->matvecs += 2 * count;
+    for (int64_t j = 0; j < known; j++) {
+        values[j] = self->known.values[j];
+        residuals[j] = self->known.residuals[j];
+    }
+    es_block X = es_columns(krylov->basis, known, count - known);
+    ES_CHECK(es_rayleigh_ritz(device, X, values + known));
+    ES_CHECK(es_residuals(device, X, values + known, residuals + known));
+    krylov->filter->matvecs += 2 * X.columns;
     (void)report(self);
 
-    for (int64_t j = 0; j < count; j++)
-        good += residuals[j] <= self->task->tolerance;
-    for (int64_t j = 0; j < count; j++) {
-        if (!(residuals[j] <= self->task->tolerance)) {
-            order[good + j - placed] = j;
-            continue;
-        }
-        order[placed] = j;
-        values[placed] = values[j];
-        residuals[placed] = residuals[j];
-        krylov->values[placed++] = krylov->filter->ceiling;
-    }
-    krylov->locked = good;
-    self->given = count - good;
+    krylov->locked = rank_pairs(values, residuals, count, self->task->tolerance, order);
+    for (int64_t j = 0; j < krylov->locked; j++)
+        krylov->values[j] = krylov->filter->ceiling;
     krylov->active = 0;
-    krylov->width = self->given;
-    return es_block_select(device, X, order, count);
+    krylov->width = self->given = count - krylov->locked;
+    self->known.count = 0; /* if another round is needed, their errors may be why */
+    return es_block_select(device, krylov->basis, order, count);
 }
 
 static es_status deliver(solver *self, const double *values, const double *residuals)
 {
-    es_range range = self->slice->range;
-    int64_t first = 0, last = self->krylov.locked;
-    while (first < last && values[first] < range.low)
-        first++;
-    while (first < last && values[last - 1] > range.high)
-        last--;
-    es_answer answer = {self->ending, es_columns(self->krylov.basis, first, last - first),
-                        values + first, residuals + first, self->krylov.filter->matvecs};
+    const es_krylov *krylov = &self->krylov;
+    es_answer answer = {self->ending, es_columns(krylov->basis, 0, krylov->locked), values,
+                        residuals, krylov->filter->matvecs};
+    answer = es_answer_within(answer, self->slice->range);
     return self->task->deliver(self->task, self->slice, &answer);
 }
 
@@ -309,11 +325,28 @@ done:
     return status;
 }
 
+/* Is there anything to look for? */
+static es_status check_known(solver *self, bool *is_short)
+{
+    const es_appraisal view = {.probe_level = self->level, .probe_steps = 10};
+    es_verdict verdict = ES_OCCUPIED;
+    if (self->known.count)
+        ES_CHECK(check_complete(self, &view, &verdict));
+    *is_short = verdict != ES_CLEAR;
+    if (*is_short && self->slice->stride && self->ending == ES_SOLVED)
+        es_task_note(self->task, self->slice, "help",
+                     "the filter bank found %" PRId64 " pairs; Lanczos looks for more",
+                     self->known.count);
+    return ES_OK;
+}
+
 static es_status solve(solver *self)
 {
+    bool is_short, delivered;
+    ES_CHECK(check_known(self, &is_short));
     for (int polishes = 0;; polishes++) {
-        bool delivered;
-        ES_CHECK(find_all(self));
+        if (is_short)
+            ES_CHECK(find_all(self));
         ES_CHECK(conclude(self, polishes < MOST_POLISHES, &delivered));
         if (delivered)
             return ES_OK;
@@ -324,7 +357,8 @@ static es_status solve(solver *self)
     }
 }
 
-es_status es_lanczos_solve(es_device *device, const es_task *task, const es_slice *slice)
+es_status es_lanczos_complete(es_device *device, const es_task *task, const es_slice *slice,
+                              es_block *basis, es_known known)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
@@ -332,8 +366,9 @@ es_status es_lanczos_solve(es_device *device, const es_task *task, const es_slic
     es_chebyshev chebyshev;
     solver self = {.task = task,
                    .slice = slice,
+                   .known = known,
                    .width = slice->width,
-                   .expected = slice->basis / slice->width};
+                   .expected = slice->stride ? 0 : slice->basis / slice->width};
 
     ES_TRY(es_peak_design(&peak, slice->bounds, slice->range, slice->shape, slice->degree,
                           &device->error));
@@ -343,11 +378,21 @@ es_status es_lanczos_solve(es_device *device, const es_task *task, const es_slic
                     fmax(task->tolerance / (slice->bounds.high - slice->bounds.low), 1e-15);
     es_random random =
         es_random_stream(task->seed, es_hash_bytes(0, &slice->cuts, sizeof slice->cuts));
-    ES_TRY(es_krylov_open(&self.krylov, device, &chebyshev.filter, random, slice->capacity));
+    ES_TRY(es_krylov_open(&self.krylov, device, &chebyshev.filter, random, basis, known.count));
     ES_TRY(solve(&self));
 done:
     es_krylov_close(&self.krylov);
     es_peak_release(&peak);
     es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_lanczos_solve(es_device *device, const es_task *task, const es_slice *slice)
+{
+    es_block basis;
+    ES_CHECK(es_block_create(device, es_device_scalar(device), device->matrix->rows,
+                             slice->capacity, &basis));
+    es_status status = es_lanczos_complete(device, task, slice, &basis, (es_known){0});
+    es_block_destroy(device, &basis);
     return status;
 }

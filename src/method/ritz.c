@@ -31,20 +31,61 @@ done:
     return status;
 }
 
-es_status es_rayleigh_ritz(es_device *device, es_block X, double *values)
+/* G holds X^H X, and is destroyed. */
+static es_status rotate_to_ritz(es_device *device, es_block X, es_dense G, double *values)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
-    es_dense H, G;
+    es_dense H;
 
     if (X.columns == 0)
         return ES_OK;
     ES_TRY(es_scratch_dense(device, X.scalar, X.columns, X.columns, &H));
-    ES_TRY(es_scratch_dense(device, X.scalar, X.columns, X.columns, &G));
     ES_TRY(project(device, X, H));
-    ES_TRY(es_block_gram(device, X, G));
     ES_TRY(es_dense_eigh_pencil(device, H, G, values));
     ES_TRY(es_block_rotate(device, X, H));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_rayleigh_ritz(es_device *device, es_block X, double *values)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_dense G;
+
+    ES_TRY(es_scratch_dense(device, X.scalar, X.columns, X.columns, &G));
+    ES_TRY(es_block_gram(device, X, G));
+    ES_TRY(rotate_to_ritz(device, X, G, values));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+/* What is left of a known direction has a length near 0, and of a new one near its old length. */
+es_status es_rayleigh_ritz_new(es_device *device, es_block *X, double *values)
+{
+    const double new_direction = 0.02; /* squared; a sketch may have shortened it tenfold */
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    int64_t kept = 0;
+    es_dense G, directions;
+
+    ES_TRY(es_scratch_dense(device, X->scalar, X->columns, X->columns, &G));
+    ES_TRY(es_scratch_dense(device, X->scalar, X->columns, X->columns, &directions));
+    ES_TRY(es_block_gram(device, *X, G));
+    es_dense_copy(G, directions);
+    ES_TRY(es_dense_eigh(device, directions, ES_DESCENDING, values));
+    while (kept < X->columns && values[kept] > new_direction)
+        kept++;
+    if (kept == X->columns) {
+        ES_TRY(rotate_to_ritz(device, *X, G, values));
+    } else {
+        ES_TRY(es_block_rotate(device, *X, es_dense_part(directions, 0, 0, G.rows, kept)));
+        X->columns = kept;
+        ES_TRY(es_rayleigh_ritz(device, *X, values));
+    }
 done:
     es_scratch_release(device, mark);
     return status;

@@ -1,16 +1,34 @@
 #include "method/task.h"
 
 #include "device/operations.h"
+#include "method/bank.h"
 #include "method/lanczos.h"
 
 #include <stdarg.h>
 #include <stdio.h>
+
+es_answer es_answer_within(es_answer answer, es_range range)
+{
+    int64_t first = 0, last = answer.vectors.columns;
+    while (first < last && answer.values[first] < range.low)
+        first++;
+    while (first < last && answer.values[last - 1] > range.high)
+        last--;
+    answer.vectors = es_columns(answer.vectors, first, last - first);
+    if (first) {
+        answer.values += first;
+        answer.residuals += first;
+    }
+    return answer;
+}
 
 es_status es_task_solve(es_device *device, const es_task *task)
 {
     const es_answer nothing = {
         .ending = ES_SOLVED,
         .vectors = {.rows = device->matrix->rows, .scalar = es_device_scalar(device)}};
+    if (task->slices->stride)
+        return es_bank_solve(device, task);
     for (const es_slice *slice = task->slices; slice < task->slices + task->count; slice++)
         ES_CHECK(es_slice_is_empty(slice) ? task->deliver(task, slice, &nothing)
                                           : es_lanczos_solve(device, task, slice));

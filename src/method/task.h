@@ -16,6 +16,8 @@ typedef struct {
     es_method method;
     es_shape shape;
     int64_t degree, width;
+    int64_t
+        stride; /* between the terms that the filter bank samples; 0 leaves the slice to Lanczos */
     int64_t basis, capacity;        /* vectors expected to be enough, and to be allocated */
     double count, matvecs, seconds; /* predicted */
     int64_t bytes;
@@ -62,6 +64,9 @@ static inline bool es_slice_is_empty(const es_slice *slice)
 {
     return slice->range.low > slice->range.high;
 }
+
+/* The part of an answer whose values lie in a range. */
+es_answer es_answer_within(es_answer answer, es_range range);
 
 /* Solve the task's slices, each by its method. */
 es_status es_task_solve(es_device *device, const es_task *task);

@@ -65,17 +65,23 @@ static void translate_step(es_step_arguments *a, int scalar)
     count_launch(a->rows);
 }
 
-static void translate_block(es_block_arguments *a, bool is_add, size_t size)
+static void translate_block(es_block_arguments *a, int kind, size_t size)
 {
-    region x = area(a->x, a->rows, a->columns, a->x_stride, size);
+    region x =
+        area(a->x, kind == ES_SKETCH_KERNEL ? a->x_rows : a->rows,
+             kind == ES_ACCUMULATE_KERNEL ? a->terms * a->width : a->columns, a->x_stride, size);
     region y = area(a->y, a->rows, a->columns, a->y_stride, size);
-    if (is_add) {
-        DEMAND(a->alpha == 0 || !overlap(x, y), "an addition's output overlaps its input");
-    } else {
+    if (kind == ES_DOTS_KERNEL) {
         region sums = area(a->sums, a->slots, a->columns, a->columns, sizeof(double));
         DEMAND(!overlap(x, sums), "sums overlap their input");
         a->sums = resolve(sums, sizeof(double), "a kernel's sums");
+    } else {
+        DEMAND((kind == ES_ADD_KERNEL && a->alpha == 0) || !overlap(x, y),
+               "a kernel's output overlaps its input");
     }
+    if (kind == ES_ACCUMULATE_KERNEL)
+        a->weights = resolve_array(a->weights, (size_t)(a->columns / a->width * a->terms), size,
+                                   "the weights");
     a->x = resolve(x, size, "a kernel's X");
     a->y = a->y ? resolve(y, size, "a kernel's Y") : NULL;
 }
@@ -95,7 +101,7 @@ EXPORT cudaError_t cudaLaunchKernel(const void *func, dim3 gridDim, dim3 blockDi
         translate_step(&queued.es_step_arguments, queued.kernel);
     } else {
         queued.es_block_arguments = *(const es_block_arguments *)args[0];
-        translate_block(&queued.es_block_arguments, queued.kernel < ES_DOTS_KERNEL,
+        translate_block(&queued.es_block_arguments, queued.kernel & ~1,
                         queued.kernel % 2 ? sizeof(double) : sizeof(float));
     }
     enqueue(stream, kernels[queued.kernel].run, &queued, sizeof queued);

@@ -91,6 +91,28 @@ static es_status recur(es_device *device, const es_step *steps, int64_t count, e
     return ES_OK;
 }
 
+static es_status accumulate(es_device *device, es_block X, es_block host, es_block Y)
+{
+    int shares = es_cpu_shares(device, (double)Y.rows * (double)(Y.columns * host.columns));
+#pragma omp parallel for num_threads(device->threads) if (shares > 1)
+    for (int share = 0; share < shares; share++)
+        es_cpu_kernels(device, X.scalar)
+            ->accumulate(es_as_real(es_cpu_share(X, share, shares)), host,
+                         es_as_real(es_cpu_share(Y, share, shares)));
+    return ES_OK;
+}
+
+static es_status sketch(es_device *device, es_block X, es_block Y)
+{
+    int shares = es_cpu_shares(device, (double)X.rows * (double)X.columns);
+#pragma omp parallel for num_threads(device->threads) if (shares > 1)
+    for (int share = 0; share < shares; share++)
+        es_cpu_kernels(device, X.scalar)
+            ->sketch(es_as_real(X), es_as_real(Y), Y.rows * share / shares,
+                     Y.rows * (share + 1) / shares);
+    return ES_OK;
+}
+
 static es_status dots(es_device *device, es_block X, es_block Y, double *sums)
 {
     es_mark mark = es_scratch_mark(device);
@@ -135,6 +157,8 @@ static const es_device_table table = {
     .recur = recur,
     .inner = es_cpu_inner,
     .combine = es_cpu_combine,
+    .accumulate = accumulate,
+    .sketch = sketch,
     .dots = dots,
     .wait = finish,
     .close = close_cpu,

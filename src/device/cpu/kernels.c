@@ -2,6 +2,7 @@
 #include "device/cpu/kernels.h"
 
 #include "core/memory.h"
+#include "device/sketch.h"
 
 #include <string.h>
 

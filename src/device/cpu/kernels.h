@@ -25,6 +25,10 @@ typedef struct {
 
     /* Y <- X S, or Y += X S, likewise. */
     void (*combine)(es_block X, es_block S, bool accumulate, es_block Y);
+
+    /* The table's operations of these names; `sketch` makes rows first to last - 1 of Y. */
+    void (*accumulate)(es_block X, es_block weights, es_block Y);
+    void (*sketch)(es_block X, es_block Y, int64_t first, int64_t last);
 } es_kernels;
 
 typedef struct {

@@ -218,8 +218,72 @@ static void NAME(combine)(es_block X, es_block S, bool accumulate, es_block Y)
     NAME(product)((NAME(wide)){X.data, X.stride, 1, TILE_ROWS * X.stride}, S, Y, accumulate);
 }
 
-static const es_kernels NAME(kernels) = {NAME(step), NAME(add), NAME(dots), NAME(inner),
-                                         NAME(combine)};
+/* ---- The filter bank ---- */
+
+/* For `rows` sub-blocks of y, and two vectors: `gap` apart in x, and `y_gap` in y. */
+UNROLLED void NAME(accumulate_tile)(int rows, es_block W, const REAL *x, int64_t gap, REAL *y,
+                                    int64_t y_gap, int64_t width)
+{
+    const REAL *w = W.data;
+    VECTOR sum[TILE_ROWS][2];
+    for (int i = 0; i < rows; i++)
+        for (int v = 0; v < 2; v++)
+            sum[i][v] = *(VECTOR *)(y + i * width + v * y_gap);
+    for (int64_t k = 0; k < W.columns; k++, x += width) {
+        if (k < 2 * TILE_ROWS) /* the next tile's */
+            __builtin_prefetch(y + (2 * TILE_ROWS + k / 2) * width + k % 2 * y_gap, 1);
+        for (int i = 0; i < rows; i++)
+            for (int v = 0; v < 2; v++)
+                sum[i][v] += w[i * W.stride + k] * *(const VECTOR *)(x + v * gap);
+    }
+    for (int i = 0; i < rows; i++)
+        for (int v = 0; v < 2; v++)
+            *(VECTOR *)(y + i * width + v * y_gap) = sum[i][v];
+}
+
+/* Two rows at a time share each weight. An odd last row is paired with itself. */
+static void NAME(accumulate)(es_block X, es_block weights, es_block Y)
+{
+    int64_t width = X.columns / weights.columns;
+    for (int64_t row = 0; row < X.rows; row += 2) {
+        int64_t next = row + 1 < X.rows, gap = next * X.stride, y_gap = next * Y.stride;
+        for (int64_t i = 0; i < weights.rows;) {
+            int rows = weights.rows - i >= TILE_ROWS ? TILE_ROWS : weights.rows - i >= 2 ? 2 : 1;
+            es_block W = es_rows(weights, i, rows);
+            for (int64_t j = 0; j < width; j += LANES) {
+                const REAL *x = es_block_at(X, row, j);
+                REAL *y = es_block_at(Y, row, i * width + j);
+                if (rows == TILE_ROWS)
+                    NAME(accumulate_tile)(TILE_ROWS, W, x, gap, y, y_gap, width);
+                else if (rows == 2)
+                    NAME(accumulate_tile)(2, W, x, gap, y, y_gap, width);
+                else
+                    NAME(accumulate_tile)(1, W, x, gap, y, y_gap, width);
+            }
+            i += rows;
+        }
+    }
+}
+
+static void NAME(sketch)(es_block X, es_block Y, int64_t first, int64_t last)
+{
+    NAME(add)(0, es_rows(Y, first, last - first), 0, es_rows(Y, first, last - first));
+    for (int64_t run = 0; run < X.rows; run += Y.rows)
+        for (int copy = 0; copy < ES_SKETCH_COPIES; copy++) {
+            int64_t offset = es_sketch_offset(run, copy, Y.rows);
+            for (int64_t i = first; i < last; i++) {
+                int64_t row = run + i + offset - (i + offset < Y.rows ? 0 : Y.rows);
+                const REAL sign = (REAL)es_sketch_sign(row, copy);
+                const REAL *x = (const REAL *)X.data + row * X.stride;
+                REAL *y = (REAL *)Y.data + i * Y.stride;
+                for (int64_t j = 0; j < Y.columns && row < X.rows; j += LANES)
+                    *(VECTOR *)(y + j) += sign * *(const VECTOR *)(x + j);
+            }
+        }
+}
+
+static const es_kernels NAME(kernels) = {NAME(step),    NAME(add),        NAME(dots),  NAME(inner),
+                                         NAME(combine), NAME(accumulate), NAME(sketch)};
 
 #undef VECTOR
 #undef LANES

@@ -62,6 +62,32 @@ es_status es_gpu_combine(es_device *device, double alpha, es_block X, es_block h
     return gemm(gpu, CUBLAS_OP_N, alpha, X, S, beta, Y);
 }
 
+es_status es_gpu_accumulate(es_device *device, es_block X, es_block host, es_block Y)
+{
+    es_gpu *gpu = (es_gpu *)device;
+    es_block_arguments arguments = arguments_for(X, Y);
+    es_block weights;
+    ES_CHECK(stage(gpu, host, &weights));
+    ES_CHECK(es_gpu_upload(device, host, weights));
+    arguments.weights = weights.data;
+    arguments.terms = host.columns;
+    arguments.width = arguments.columns / host.columns;
+    arguments.columns = es_as_real(Y).columns;
+    return es_gpu_launch(gpu, ES_ACCUMULATE_KERNEL + es_is_double(X.scalar),
+                         arguments.rows * arguments.columns, &arguments);
+}
+
+es_status es_gpu_sketch(es_device *device, es_block X, es_block Y)
+{
+    es_gpu *gpu = (es_gpu *)device;
+    es_block_arguments arguments = arguments_for(X, Y);
+    arguments.x_rows = X.rows;
+    arguments.rows = Y.rows;
+    ES_CHECK(es_gpu_enter(gpu));
+    return es_gpu_launch(gpu, ES_SKETCH_KERNEL + es_is_double(X.scalar),
+                         arguments.rows * arguments.columns, &arguments);
+}
+
 /* Sums are taken in three fixed stages, the last on the host, so they are the same every time. */
 es_status es_gpu_dots(es_device *device, es_block X, es_block Y, double *sums)
 {

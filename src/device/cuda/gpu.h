@@ -91,6 +91,8 @@ es_status es_gpu_add(es_device *device, double alpha, es_block X, double beta, e
 es_status es_gpu_inner(es_device *device, es_block X, es_block Y, es_block host);
 es_status es_gpu_combine(es_device *device, double alpha, es_block X, es_block host, double beta,
                          es_block Y);
+es_status es_gpu_accumulate(es_device *device, es_block X, es_block host, es_block Y);
+es_status es_gpu_sketch(es_device *device, es_block X, es_block Y);
 es_status es_gpu_dots(es_device *device, es_block X, es_block Y, double *sums);
 
 #endif

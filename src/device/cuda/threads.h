@@ -3,13 +3,7 @@
 #ifndef ES_DEVICE_CUDA_THREADS_H
 #define ES_DEVICE_CUDA_THREADS_H
 
-#include <stdint.h>
-
-#ifdef __CUDACC__
-#define ES_THREAD static __device__ __forceinline__
-#else
-#define ES_THREAD static inline
-#endif
+#include "device/sketch.h"
 
 enum { ES_CHUNK_BYTES = 16 }; /* the widest load that a thread has */
 
@@ -36,6 +30,11 @@ typedef struct {
      * s, s + slots, ... of X times Y entry by entry, or of X alone if Y is NULL. */
     double *sums;
     int64_t slots;
+
+    /* Of `accumulate` and `sketch`, which have a thread for each entry of Y, and whose `rows` and
+     * `columns` are Y's. */
+    const void *weights; /* with `terms` in a row */
+    int64_t terms, width, x_rows;
 } es_block_arguments;
 
 #define ES_JOIN_(a, b) a##b
@@ -59,10 +58,21 @@ typedef struct {
     X(add_float, es_block_arguments, es_add_float(a, t))                                           \
     X(add_double, es_block_arguments, es_add_double(a, t))                                         \
     X(dots_float, es_block_arguments, es_dots_float(a, t))                                         \
-    X(dots_double, es_block_arguments, es_dots_double(a, t))
+    X(dots_double, es_block_arguments, es_dots_double(a, t))                                       \
+    X(accumulate_float, es_block_arguments, es_accumulate_float(a, t))                             \
+    X(accumulate_double, es_block_arguments, es_accumulate_double(a, t))                           \
+    X(sketch_float, es_block_arguments, es_sketch_float(a, t))                                     \
+    X(sketch_double, es_block_arguments, es_sketch_double(a, t))
 
 /* Where each kind starts in that list. Steps follow es_scalar, and the others es_is_double. */
-enum { ES_STEP_KERNEL = 0, ES_ADD_KERNEL = 4, ES_DOTS_KERNEL = 6, ES_KERNEL_COUNT = 8 };
+enum {
+    ES_STEP_KERNEL = 0,
+    ES_ADD_KERNEL = 4,
+    ES_DOTS_KERNEL = 6,
+    ES_ACCUMULATE_KERNEL = 8,
+    ES_SKETCH_KERNEL = 10,
+    ES_KERNEL_COUNT = 12,
+};
 
 #ifdef __cplusplus
 extern "C"

@@ -6,7 +6,7 @@ typedef struct __attribute__((aligned(ES_CHUNK_BYTES))) {
     REAL lane[LANES];
 } NAME(chunk);
 
-ES_THREAD void NAME(accumulate)(NAME(chunk) * sum, double factor, const void *block, int64_t at)
+ES_PORTABLE void NAME(add_term)(NAME(chunk) * sum, double factor, const void *block, int64_t at)
 {
     if (factor == 0)
         return;
@@ -15,7 +15,7 @@ ES_THREAD void NAME(accumulate)(NAME(chunk) * sum, double factor, const void *bl
         sum->lane[i] += (REAL)factor * term.lane[i];
 }
 
-ES_THREAD void NAME(step)(const es_step_arguments *a, int64_t thread, int is_complex)
+ES_PORTABLE void NAME(step)(const es_step_arguments *a, int64_t thread, int is_complex)
 {
     const int64_t row = thread / a->chunks, chunk = thread % a->chunks;
     const REAL *values = (const REAL *)a->values;
@@ -37,13 +37,13 @@ ES_THREAD void NAME(step)(const es_step_arguments *a, int64_t thread, int is_com
     }
     for (int i = 0; i < LANES; i++)
         sum.lane[i] *= (REAL)a->product;
-    NAME(accumulate)(&sum, a->current, a->x, row * a->x_stride + chunk);
-    NAME(accumulate)(&sum, a->previous, a->y, row * a->y_stride + chunk);
-    NAME(accumulate)(&sum, a->source, a->z, row * a->z_stride + chunk);
+    NAME(add_term)(&sum, a->current, a->x, row * a->x_stride + chunk);
+    NAME(add_term)(&sum, a->previous, a->y, row * a->y_stride + chunk);
+    NAME(add_term)(&sum, a->source, a->z, row * a->z_stride + chunk);
     ((NAME(chunk) *)a->y)[row * a->y_stride + chunk] = sum;
 }
 
-ES_THREAD void NAME(add)(const es_block_arguments *a, int64_t thread)
+ES_PORTABLE void NAME(add)(const es_block_arguments *a, int64_t thread)
 {
     const int64_t row = thread / a->columns, column = thread % a->columns;
     if (row >= a->rows)
@@ -56,7 +56,7 @@ ES_THREAD void NAME(add)(const es_block_arguments *a, int64_t thread)
     *y = sum;
 }
 
-ES_THREAD void NAME(dots)(const es_block_arguments *a, int64_t thread)
+ES_PORTABLE void NAME(dots)(const es_block_arguments *a, int64_t thread)
 {
     const int64_t slot = thread / a->columns, column = thread % a->columns;
     const REAL *x = (const REAL *)a->x, *y = (const REAL *)a->y;
@@ -66,6 +66,35 @@ ES_THREAD void NAME(dots)(const es_block_arguments *a, int64_t thread)
     for (int64_t row = slot; row < a->rows; row += a->slots)
         sum += (double)x[row * a->x_stride + column] * (y ? y[row * a->y_stride + column] : 1);
     a->sums[thread] = sum;
+}
+
+ES_PORTABLE void NAME(accumulate)(const es_block_arguments *a, int64_t thread)
+{
+    const int64_t row = thread / a->columns, column = thread % a->columns;
+    if (row >= a->rows)
+        return;
+    const REAL *x = (const REAL *)a->x + row * a->x_stride + column % a->width;
+    const REAL *weights = (const REAL *)a->weights + column / a->width * a->terms;
+    REAL sum = 0;
+    for (int64_t k = 0; k < a->terms; k++)
+        sum += weights[k] * x[k * a->width];
+    ((REAL *)a->y)[row * a->y_stride + column] += sum;
+}
+
+ES_PORTABLE void NAME(sketch)(const es_block_arguments *a, int64_t thread)
+{
+    const int64_t row = thread / a->columns, column = thread % a->columns;
+    REAL sum = 0;
+    if (row >= a->rows)
+        return;
+    for (int64_t run = 0; run < a->x_rows; run += a->rows)
+        for (int copy = 0; copy < ES_SKETCH_COPIES; copy++) {
+            const int64_t from = run + (row + es_sketch_offset(run, copy, a->rows)) % a->rows;
+            if (from < a->x_rows)
+                sum += (REAL)es_sketch_sign(from, copy) *
+                       ((const REAL *)a->x)[from * a->x_stride + column];
+        }
+    ((REAL *)a->y)[row * a->y_stride + column] = sum;
 }
 
 #undef LANES
