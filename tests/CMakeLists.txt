@@ -17,6 +17,7 @@ foreach(name core matrix device plan probe solver property allocation)
   target_link_libraries(test_${name} PRIVATE test_support)
   add_test(NAME ${name} COMMAND test_${name})
 endforeach()
+add_test(NAME bank COMMAND test_solver filter-bank)
 target_link_libraries(test_allocation PRIVATE es_api)
 target_link_options(test_allocation PRIVATE LINKER:--wrap=posix_memalign,--wrap=realloc,--wrap=free)
 

@@ -37,7 +37,12 @@ class Runs(ProgramTest):
         self.assertEqual(len(vectors), 128 + 8 * 420 * len(SMALL_VALUES))
 
     def test_the_resolved_job_repeats_the_run_to_the_byte(self):
-        for selector in (["--interval", 1, 1.6, "--slices", 3], ["--nearest", 2, 30]):
+        for selector in (
+            ["--interval", 1, 1.6, "--slices", 3, "--method", "lanczos"],
+            ["--interval", 2, 4, "--method", "filter-bank"],
+            ["--interval", 2, 4],
+            ["--nearest", 2, 30],
+        ):
             first = Path(self.one("run", "--matrix", laplacian(12, 13, 14), *selector)["folder"])
             again = Path(self.one("run", first / "job.yaml")["folder"])
             self.assertNotEqual(first, again)

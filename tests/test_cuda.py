@@ -34,6 +34,7 @@ class Jobs:
                 with self.subTest(job=job[2], gpus=count):
                     names = self.use(count)
                     flags = ["--devices", ",".join(names), "--gpu-kernel", kernel]
+                    flags += ["--method", "filter-bank" if count in (1, 4) else "lanczos"]
                     summary = self.one(*job, *flags, "--slices", max(count, 2))
                     self.assert_complete(summary, expected)
                     used = {piece["device"] for piece in summary["slices"]}
@@ -67,7 +68,7 @@ class Simulated(Jobs, ProgramTest):
 
     def survives(self, count, fault, event):
         self.use(count, fault)
-        summary = self.one(*REAL, "--slices", 4, "--gpu-kernel", "fused")
+        summary = self.one(*REAL, "--slices", 4, "--gpu-kernel", "fused", "--method", "lanczos")
         self.assert_complete(summary, VALUES)
         events = self.query(f"SELECT kind, device FROM events WHERE run = {summary['run']}")
         self.assertIn(event, events)

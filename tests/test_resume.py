@@ -52,6 +52,13 @@ class Resume(ProgramTest):
         self.assertIn("time limit", summary["reason"])
         self.assert_complete(self.one("resume", "last", "--devices", "cpu,cpu"), VALUES)
 
+    def test_the_filter_bank_stops_and_resumes_between_its_groups(self):
+        process = self.start_until(1, *JOB[:-1], "filter-bank", "--memory", "50 MiB")
+        process.terminate()
+        process.communicate()
+        self.assertEqual(process.returncode, 3)
+        self.assert_complete(self.one("resume", 1), VALUES)
+
     def test_twenty_kills_lose_nothing(self):
         moments = random.Random(1)
         process = self.start_until(1, *JOB)

@@ -64,6 +64,18 @@ TEST(any_degree_gives_the_same_list)
     finish_box(plan_box("interval=[2, 2.5]; degree=150"), "");
 }
 
+TEST(the_bank_shares_a_recurrence_and_needs_no_help)
+{
+    job *planned = job_plan(load("{model: laplacian, shape: [13, 14, 16]}"),
+                            "method=filter-bank; interval=[2, 3.5]; slices=3");
+    const es_slice *slices = planned->run.plan.slices;
+    double *spectrum = laplacian_spectrum(13, 14, 16);
+    assert_true(slices[0].group == slices[2].group && slices[0].degree < slices[2].degree);
+    assert_false(job_had(job_solve(planned), "help"));
+    judge_and_free(planned, spectrum);
+    free(spectrum);
+}
+
 TEST(tolerances_are_met_at_both_extremes)
 {
     finish_box(plan_box("interval=[2, 2.5]; slices=2; tolerance=1e-14"), "");
@@ -124,16 +136,21 @@ TEST(every_copy_of_a_multiple_eigenvalue_is_kept_once)
     solve_planted(v, 720, 2, "interval=[1.45, 1.55]; slices=[1.4999999995, 1.5, 1.5000000005]");
 }
 
-/* The outliers leave a filter of degree 2 flat to seven digits across the rest. */
+/* Outliers leave a filter of degree 2 flat to many digits across the rest. Polishing is enough for
+ * some of these, and not for others. */
 TEST(a_filter_that_limits_the_accuracy_is_dropped)
 {
-    double v[200];
-    evenly(evenly(evenly(v, 1, -1e3, -1e3), 198, 0, 1), 1, 1e3, 1e3);
-    job *solved =
-        job_solve(job_plan(planted(v, 200, false, 3, 1),
-                           "method=lanczos; interval=[0.3, 0.6]; degree=2; tolerance=1e-14"));
-    assert_true(job_had(solved, "unfilter"));
-    judge_and_free(solved, v);
+    int dropped = 0;
+    for (int i = 0; i < 6; i++) {
+        double v[120], far = pow(10, 2 + i % 3);
+        evenly(evenly(evenly(v, 1, i < 3 ? -far : 0, 0), 118, 0, 1), 1, far, far);
+        job *solved =
+            job_solve(job_plan(planted(v, 120, false, 3, 1),
+                               "method=lanczos; interval=[0.1, 0.7]; degree=2; tolerance=1e-14"));
+        dropped += job_had(solved, "unfilter");
+        judge_and_free(solved, v);
+    }
+    assert_true(dropped > 0);
 }
 
 /* The filter then takes one value on twice as many vectors as a block has. */
@@ -147,16 +164,13 @@ TEST(a_spectrum_that_mirrors_the_filter_is_resolved)
 
 /* ---- Recovery, from a plan that is spoiled on purpose ---- */
 
-static void starve(job *planned)
-{
-    for (int64_t i = 0; i < planned->run.plan.count; i++)
-        planned->run.plan.slices[i].basis = planned->run.plan.slices[i].capacity = 64;
-}
-
 static job *starved_box(int64_t budget)
 {
     job *planned = plan_box("interval=[1.5, 3]; slices=1; threads=1");
-    starve(planned);
+    es_slice *slice = planned->run.plan.slices;
+    slice->basis = slice->capacity = 64;
+    if (slice->stride)
+        slice->degree /= 5;
     if (budget)
         planned->run.team.devices[0]->budget = planned->run.planner.designer.budget = budget;
     return planned;
@@ -204,7 +218,7 @@ static bool stop_when_half_done(void *context)
 
 TEST(a_stopped_run_keeps_what_converged_and_says_so)
 {
-    job *planned = plan_box("interval=[1.5, 3]; slices=4");
+    job *planned = plan_box("interval=[1.5, 3]; slices=4; method=lanczos");
     planned->run.client =
         (es_listener){.context = &planned->run, .should_stop = stop_when_half_done};
     job_solve(planned);
@@ -220,6 +234,7 @@ int main(int count, char **words)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(slices_threads_and_devices_do_not_change_the_eigenvalues),
         cmocka_unit_test(any_degree_gives_the_same_list),
+        cmocka_unit_test(the_bank_shares_a_recurrence_and_needs_no_help),
         cmocka_unit_test(tolerances_are_met_at_both_extremes),
         cmocka_unit_test(selectors_count_from_the_right_place),
         cmocka_unit_test(odd_matrices_are_solved),

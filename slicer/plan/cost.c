@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-enum { PROBE_STEPS = 9, LOOKS = 2, STEPS_A_PASS = 5 }; /* typical of a slice */
+enum { PROBE_STEPS = 9, LOOKS = 4, STEPS_A_PASS = 5 }; /* typical of a slice */
 
 double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, int passes)
 {

@@ -58,7 +58,7 @@ static estimate recurrence(const es_device *device, const es_slice *slices, int6
         sampling += (double)slices[i].degree / ES_BANK_SAMPLES *
                     es_cost_accumulation(device, ES_BANK_SAMPLES, basis_of(slices, count, i));
     }
-    sampling += (double)longest * 6 * es_cost_product(device, 0, (double)width);
+    sampling += (double)longest * 8 * es_cost_product(device, 0, (double)width);
     for (int64_t stride = 1; stride <= es_min(MOST_STRIDE, 1 + longest / LEAST_DEGREE); stride++) {
         int64_t cell = es_cell_degree(reach, stride);
         double seconds = step * (1.2 * (double)cell + (double)longest) + sampling / (double)stride;
@@ -90,7 +90,7 @@ static estimate estimate_group(const es_device *device, const es_slice *slices, 
     total.seconds +=
         check * es_cost_step(device, scalar, whole.width, 4) +
         2 * CHECK_STEPS * es_cost_product(device, 1.1 * whole.count, (double)whole.width) +
-        3 * es_cost_product(device, 0, bases);
+        8 * es_cost_product(device, 0, bases + (double)(ES_BANK_SAMPLES * width));
     total.matvecs += check * (double)whole.width + 2 * whole.count;
 
     int64_t height = (int64_t)(ES_SKETCH_HEIGHT * largest), columns = (int64_t)fmin(bases, 1e9);
@@ -101,7 +101,8 @@ static estimate estimate_group(const es_device *device, const es_slice *slices, 
     int64_t extracting =
         es_block_bytes(scalar, rows, 6 * es_device_width(device, scalar)) +
         3 * es_min(device->strip_bytes, basis) +
-        (int64_t)fmin((3 * squares + 8 * largest * largest) * (double)es_scalar_bytes(scalar), 1e17);
+        (int64_t)fmin((3 * squares + 8 * largest * largest) * (double)es_scalar_bytes(scalar),
+                      1e17);
     total.bytes =
         (int64_t)fmin((double)basis + (double)es_max(recurring, extracting) +
                           (double)es_block_bytes(scalar, 2 * height + (int64_t)largest, columns),
@@ -123,17 +124,19 @@ static void design_group(const es_designer *designer, es_slice *slices, int64_t 
 }
 
 /* Slices outside the bounds are at the two ends, and stay alone. */
-void es_design_groups(const es_designer *designer, es_slice *slices, int64_t count, int64_t groups,
+bool es_design_groups(const es_designer *designer, es_slice *slices, int64_t count, int64_t groups,
                       int64_t width)
 {
+    bool suffices = true;
     for (es_slice *slice = slices; slice < slices + count; slice++) {
         double needed = es_windows_degree(es_shape_lobe(ES_BAND_PASS, slice->bounds, slice->range),
- peak_density(designer, slice->range), width, SURPLUS);
+                                          peak_density(designer, slice->range), width, SURPLUS);
         slice->method = ES_METHOD_FILTER_BANK;
         slice->shape = ES_BAND_PASS;
         slice->width = width;
         if (slice->degree == ES_AUTO)
             slice->degree = (int64_t)es_clamp(needed, LEAST_DEGREE, ES_MOST_DEGREE);
+        suffices = suffices && (double)slice->degree + 1 > needed;
     }
     for (; count && es_slice_is_empty(slices); count--)
         slices++;
@@ -145,4 +148,5 @@ void es_design_groups(const es_designer *designer, es_slice *slices, int64_t cou
         design_group(designer, slices + first, count * (group + 1) / groups - first,
                      slices[first].group);
     }
+    return suffices;
 }

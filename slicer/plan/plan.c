@@ -82,9 +82,12 @@ static es_status design(const request *job, const double *cuts, int64_t count, e
         }
         slice->index = slice->group = i;
     }
-    if (job->groups)
-        es_design_groups(designer, plan->slices, count, job->groups, job->width);
-    return total_up(job, plan);
+    bool is_short =
+        job->groups && !es_design_groups(designer, plan->slices, count, job->groups, job->width);
+    ES_CHECK(total_up(job, plan));
+    if (is_short && job->width < WIDE_BANK) /* so the degrees of a resolved job fix its width */
+        plan->seconds = INFINITY;
+    return ES_OK;
 }
 
 /* Design slices that hold these relative shares of the eigenvalues, or equal ones for NULL. Cuts
@@ -123,7 +126,19 @@ static void keep_better(const request *job, es_plan *best, es_plan *trial)
     es_plan_release(trial);
 }
 
-/* Move the cuts until the slices cost the same. Cost may grow much faster or slower than count, so
+/* Of the whole task that a slice is in. */
+static double task_seconds(const es_plan *plan, int64_t index)
+{
+    const es_slice *slices = plan->slices;
+    int64_t first = index, last = index;
+    while (first > 0 && slices[first - 1].group == slices[index].group)
+        first--;
+    while (last < plan->count && slices[last].group == slices[index].group)
+        last++;
+    return slices[index].seconds * (double)(last - first);
+}
+
+/* Move the cuts until the tasks cost the same. Cost may grow much faster or slower than count, so
  * corrections start bold and end cautious. */
 static es_status balance(const request *job, es_plan *best)
 {
@@ -141,10 +156,10 @@ static es_status balance(const request *job, es_plan *best)
         if (trial.count < count)
             break;
         for (int64_t i = 0; i < count; i++)
-            mean += trial.slices[i].seconds / (double)count;
+            mean += task_seconds(&trial, i) / (double)count;
         for (int64_t i = 0; i < count; i++)
             shares[i] *=
-                es_clamp(pow(mean / fmax(trial.slices[i].seconds, 1e-12), boldness), 0.7, 1.4);
+                es_clamp(pow(mean / fmax(task_seconds(&trial, i), 1e-12), boldness), 0.7, 1.4);
         keep_better(job, best, &trial);
         if (mean == 0)
             break;
@@ -226,7 +241,13 @@ static es_status plan_bank(request job, const es_series *slices, es_plan *best)
             int64_t count = es_min(1 + (int64_t)(eigenvalues / sizes[i]), ES_MOST_SLICES);
             ES_CHECK(choose_groups(job, slices, fixed ? fixed : count, best));
         }
-    return ES_OK;
+    if (slices->is_list || job.planner->device_count == 1)
+        return ES_OK;
+    job.width = best->slices[0].width;
+    job.groups = 0;
+    for (int64_t i = 0; i < best->count; i++)
+        job.groups += i == 0 || best->slices[i].group != best->slices[i - 1].group;
+    return balance(&job, best);
 }
 
 /* A degree means different things to the two methods, so `auto` takes one as Lanczos's. */
@@ -236,11 +257,17 @@ es_status es_plan_make(const es_planner *planner, es_range interval, const es_se
     request job = {planner, interval, degree, error, 0, 0};
     es_method method = planner->designer.method;
     bool has_degree = degree->is_list || degree->number != ES_AUTO;
+    es_status status = ES_OK;
+    es_plan banked = {0};
 
     *plan = (es_plan){0};
     if (method != ES_METHOD_FILTER_BANK)
-        ES_CHECK(plan_lanczos(&job, slices, plan));
-    if (method == ES_METHOD_FILTER_BANK || (method == ES_METHOD_AUTO && !has_degree))
-        ES_CHECK(plan_bank(job, slices, plan));
-    return ES_OK;
+        ES_TRY(plan_lanczos(&job, slices, plan));
+    if (method == ES_METHOD_FILTER_BANK || (method == ES_METHOD_AUTO && !has_degree)) {
+        ES_TRY(plan_bank(job, slices, &banked));
+        keep_better(&job, plan, &banked);
+    }
+done:
+    es_plan_release(&banked);
+    return status;
 }

@@ -57,7 +57,8 @@ bool es_dense_solve_definite(es_dense G, es_dense x)
 {
     lapack_int n = (lapack_int)G.rows, stride = (lapack_int)G.stride;
     if (n == 0 || !G.is_complex)
-        return n == 0 || !LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', n, 1, G.data, stride, x.data, n);
+        return n == 0 ||
+               !LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', n, 1, G.data, stride, x.data, n);
     (void)LAPACKE_zlacgv_work(n, (void *)x.data, 1);
     lapack_int info =
         LAPACKE_zposv_work(LAPACK_COL_MAJOR, 'L', n, 1, (void *)G.data, stride, (void *)x.data, n);

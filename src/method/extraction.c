@@ -16,10 +16,10 @@
 #define SECOND_RESOLUTION 1e-12
 
 /* Turn the columns of `all` so that its first `measured` rows become orthonormal; the turn is left
- * on the scratch stack. Directions whose squared length is under `floor` of the longest are dropped,
- * or else only scaled as if they had that. */
-static es_status whiten(es_device *device, es_block *all, int64_t measured, double floor, bool drops,
-                        es_dense *turn)
+ * on the scratch stack. Directions whose squared length is under `floor` of the longest are
+ * dropped, or else only scaled as if they had that. */
+static es_status whiten(es_device *device, es_block *all, int64_t measured, double floor,
+                        bool drops, es_dense *turn)
 {
     int64_t kept = 0;
     double *squares;
@@ -28,7 +28,8 @@ static es_status whiten(es_device *device, es_block *all, int64_t measured, doub
     ES_CHECK(ES_SCRATCH(device, squares, all->columns));
     ES_CHECK(es_block_gram(device, es_rows(*all, 0, measured), *turn));
     ES_CHECK(es_dense_eigh(device, *turn, ES_DESCENDING, squares));
-    for (; kept < all->columns && squares[0] > 0 && (!drops || squares[kept] > floor * squares[0]); kept++)
+    for (; kept < all->columns && squares[0] > 0 && (!drops || squares[kept] > floor * squares[0]);
+         kept++)
         es_dense_scale_column(*turn, kept, 1 / sqrt(fmax(squares[kept], floor * squares[0])));
     turn->columns = kept;
     ES_CHECK(es_block_rotate(device, *all, *turn));
@@ -67,8 +68,8 @@ static es_status project(es_device *device, es_extraction *self)
     es_block *all = &self->sketches;
     all->rows = 2 * self->height;
     for (int pass = 0; pass < ES_WHITENINGS; pass++)
-        ES_CHECK(whiten(device, all, self->height, pass == 1 ? SECOND_RESOLUTION : RESOLUTION, pass > 0,
-                        &self->turns[pass]));
+        ES_CHECK(whiten(device, all, self->height, pass == 1 ? SECOND_RESOLUTION : RESOLUTION,
+                        pass > 0, &self->turns[pass]));
     all->rows += all->columns;
     ES_CHECK(start_coordinates(device, es_rows(*all, 2 * self->height, all->columns)));
 
@@ -124,13 +125,15 @@ static void set_up(const products *in, int64_t j, es_dense G, es_dense right)
     }
 }
 
-/* A spurious value near a true one leaks into its vector. So each of the first `chosen` vectors gets
- * the combination of the others that makes its residual least: it becomes a refined Ritz vector. */
+/* A spurious value near a true one leaks into its vector. So each of the first `chosen` vectors
+ * gets the combination of the others that makes its residual least: it becomes a refined Ritz
+ * vector. */
 static es_status refine(es_device *device, es_block all, int64_t height, const double *values,
                         int64_t chosen)
 {
     int64_t others = all.columns - chosen;
-    es_block R = es_rows(all, height, height), U = es_columns(es_rows(all, 0, height), chosen, others);
+    es_block R = es_rows(all, height, height),
+             U = es_columns(es_rows(all, 0, height), chosen, others);
     products in = {.values = values, .chosen = chosen};
     es_dense S, G, c;
 
@@ -152,8 +155,10 @@ static es_status refine(es_device *device, es_block all, int64_t height, const d
     return es_block_rotate(device, all, S);
 }
 
-/* Turn Q onto the eigenvectors, and F Q into their residuals. Put the converged, wanted ones first. */
-static es_status sort_out(es_device *device, const es_extraction *self, double *values, int64_t *chosen)
+/* Turn Q onto the eigenvectors, and F Q into their residuals. Put the converged, wanted ones first.
+ */
+static es_status sort_out(es_device *device, const es_extraction *self, double *values,
+                          int64_t *chosen)
 {
     es_block all = self->sketches, R = es_rows(all, self->height, self->height);
     int64_t *order, last = all.columns;
@@ -168,7 +173,8 @@ static es_status sort_out(es_device *device, const es_extraction *self, double *
     ES_CHECK(es_block_dots(device, R, R, values));
     *chosen = 0;
     for (int64_t j = 0; j < all.columns; j++) {
-        bool is_chosen = values[j] < CONVERGED * CONVERGED && es_range_holds(self->wanted, self->values[j]);
+        bool is_chosen =
+            values[j] < CONVERGED * CONVERGED && es_range_holds(self->wanted, self->values[j]);
         order[is_chosen ? (*chosen)++ : --last] = j;
     }
     for (int64_t j = 0; j < all.columns; j++)

@@ -11,7 +11,7 @@
 #include <math.h>
 #include <stdio.h>
 
-enum { TRIALS = 7, STEPS = 4, BASIS = 512 };
+enum { TRIALS = 15, STEPS = 4, BASIS = 512 };
 
 typedef struct {
     es_device *device;
@@ -50,11 +50,18 @@ static es_status combine(operands *in)
     return es_block_combine(in->device, in->X, in->S, in->Y);
 }
 
+/* Eight streams at once: with one, a core waits on latency. */
 static es_status read_through(operands *in)
 {
-    double sums[BASIS];
-    es_block flat = {in->X.data, in->X.rows * in->X.stride / 16, 16, 16, ES_DOUBLE};
-    return es_block_dots(in->device, flat, flat, sums);
+    enum { STREAMS = 8, LINE = 8 };
+    const uint64_t *words = in->X.data;
+    int64_t length = in->X.rows * in->X.stride / STREAMS;
+    uint64_t sum = 0;
+    for (int64_t at = 0; at < length; at += LINE)
+        for (int64_t stream = 0; stream < STREAMS; stream++)
+            sum += words[stream * length + at];
+    in->S.data[0] = (double)sum;
+    return ES_OK;
 }
 
 static es_status time_best(es_status (*kernel)(operands *), operands *in, double *seconds)
@@ -135,6 +142,7 @@ static es_status measure_sparse(es_device *device, es_random *random, limits cor
             ES_CHECK(es_scratch_panel(device, scalar, (int64_t)width, panels[k]));
             ES_CHECK(es_block_randomize(device, random, *panels[k]));
         }
+        ES_CHECK(time_best(plain_product, &in, &plain)); /* again, as the machine is now */
         ES_CHECK(time_best(fused_steps, &in, &seconds));
         snprintf(name, sizeof name, "fused step, %.0f %s", width, i < 2 ? "doubles" : "floats");
         print_row(name, seconds / STEPS, 2 * entries * width,

@@ -169,7 +169,7 @@ static es_speed nominal_speed(int threads, int vector_bytes)
 {
     return (es_speed){.stream = 12e9 * threads / (1 + threads / 16.0),
                       .gather = threads * (20e9 + 0.8e9 * vector_bytes),
-                      .flops = threads * 0.6e9 * vector_bytes,
+                      .flops = threads * 0.47e9 * vector_bytes,
                       .latency = threads > 1 ? 1e-6 : 1e-7};
 }
 
