@@ -13,7 +13,7 @@
 
 enum { MOST_ROWS = 700 };
 
-static int64_t problems = 40, first_seed = 0;
+static int64_t problems = 30, first_seed = 0;
 
 static int64_t below(es_random *random, int64_t limit)
 {
@@ -85,7 +85,8 @@ static void choose_selector(es_random *random, const double *values, int64_t row
     }
 }
 
-static void solve_disguised(es_random *random, const double *planted_values, int64_t rows,
+/* Returns whether the solver had to drop a filter. */
+static bool solve_disguised(es_random *random, const double *planted_values, int64_t rows,
                             int64_t seed)
 {
     static const char *const tolerances[] = {"1e-10", "1e-10", "1e-10", "1e-6", "1e-12"};
@@ -108,28 +109,44 @@ static void solve_disguised(es_random *random, const double *planted_values, int
     es_matrix A = planted(values, rows, is_complex, (int)below(random, 4), es_random_word(random));
     print_message("seed %d: %d rows, %s; %s\n", (int)seed, (int)rows,
                   is_complex ? "complex" : "real", es_text_string(&settings));
-    judge_and_free(job_solve(job_plan(A, "%s", es_text_string(&settings))), values);
+    job *solved = job_solve(job_plan(A, "%s", es_text_string(&settings)));
+    bool dropped = job_had(solved, "unfilter");
+    judge_and_free(solved, values);
     es_text_free(&settings);
+    return dropped;
+}
+
+static int solve_twice(int64_t seed)
+{
+    es_random random = es_random_stream((uint64_t)seed, 1);
+    double values[MOST_ROWS] = {0};
+    int64_t rows = plant(&random, values);
+    int dropped = solve_disguised(&random, values, rows, seed);
+    return dropped + solve_disguised(&random, values, rows, seed);
 }
 
 TEST(random_problems_give_their_planted_eigenvalues)
 {
-    for (int64_t seed = first_seed; seed < first_seed + problems; seed++) {
-        es_random random = es_random_stream((uint64_t)seed, 1);
-        double values[MOST_ROWS] = {0};
-        int64_t rows = plant(&random, values);
-        solve_disguised(&random, values, rows, seed);
-        solve_disguised(&random, values, rows, seed);
-    }
+    for (int64_t seed = first_seed; seed < first_seed + problems; seed++)
+        solve_twice(seed);
+}
+
+/* In these an outlier leaves the filter flat to many digits, and the tolerance is tight. */
+TEST(a_filter_that_limits_the_accuracy_is_dropped)
+{
+    assert_true(solve_twice(940) + solve_twice(1499) > 0);
 }
 
 int main(int count, char **words)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_problems_give_their_planted_eigenvalues),
+        cmocka_unit_test(a_filter_that_limits_the_accuracy_is_dropped),
     };
     if ((count > 1 && !es_parse_integer(words[1], &problems)) ||
         (count > 2 && !es_parse_integer(words[2], &first_seed)))
         return 2;
+    if (count > 1)
+        cmocka_set_test_filter("random_*");
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

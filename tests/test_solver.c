@@ -136,23 +136,6 @@ TEST(every_copy_of_a_multiple_eigenvalue_is_kept_once)
     solve_planted(v, 720, 2, "interval=[1.45, 1.55]; slices=[1.4999999995, 1.5, 1.5000000005]");
 }
 
-/* Outliers leave a filter of degree 2 flat to many digits across the rest. Polishing is enough for
- * some of these, and not for others. */
-TEST(a_filter_that_limits_the_accuracy_is_dropped)
-{
-    int dropped = 0;
-    for (int i = 0; i < 6; i++) {
-        double v[120], far = pow(10, 2 + i % 3);
-        evenly(evenly(evenly(v, 1, i < 3 ? -far : 0, 0), 118, 0, 1), 1, far, far);
-        job *solved =
-            job_solve(job_plan(planted(v, 120, false, 3, 1),
-                               "method=lanczos; interval=[0.1, 0.7]; degree=2; tolerance=1e-14"));
-        dropped += job_had(solved, "unfilter");
-        judge_and_free(solved, v);
-    }
-    assert_true(dropped > 0);
-}
-
 /* The filter then takes one value on twice as many vectors as a block has. */
 TEST(a_spectrum_that_mirrors_the_filter_is_resolved)
 {
@@ -240,7 +223,6 @@ int main(int count, char **words)
         cmocka_unit_test(odd_matrices_are_solved),
         cmocka_unit_test(scale_and_distance_from_zero_do_not_matter),
         cmocka_unit_test(every_copy_of_a_multiple_eigenvalue_is_kept_once),
-        cmocka_unit_test(a_filter_that_limits_the_accuracy_is_dropped),
         cmocka_unit_test(a_spectrum_that_mirrors_the_filter_is_resolved),
         cmocka_unit_test(a_count_far_above_the_estimate_grows_the_basis),
         cmocka_unit_test(a_slice_that_outgrows_its_memory_is_split),

@@ -68,7 +68,8 @@ static inline bool es_slice_is_empty(const es_slice *slice)
 /* The part of an answer whose values lie in a range. */
 es_answer es_answer_within(es_answer answer, es_range range);
 
-/* Solve the task's slices, each by its method. */
+/* Solve the task's slices: together by the filter bank if they have a stride, or else by Lanczos.
+ */
 es_status es_task_solve(es_device *device, const es_task *task);
 
 /* Pass a formatted note to the task. */
