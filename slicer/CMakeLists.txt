@@ -1,11 +1,11 @@
 # All of the library but its public functions. It knows neither YAML nor SQLite.
 sources_in(sources plan merge dispatch driver)
-list(FILTER sources EXCLUDE REGEX "driver/solver\\.c$")
+list(FILTER sources EXCLUDE REGEX "driver/api\\.c$")
 add_library(es_driver STATIC ${sources})
 target_include_directories(es_driver PUBLIC . include)
 target_link_libraries(es_driver PUBLIC es_numerics Threads::Threads)
 
-add_library(es_api OBJECT driver/solver.c)
+add_library(es_api OBJECT driver/api.c)
 target_link_libraries(es_api PUBLIC es_driver)
 
 add_library(eigenslice SHARED)

@@ -137,11 +137,19 @@ TEST(a_filter_that_limits_the_accuracy_is_dropped)
     assert_true(solve_twice(940) + solve_twice(1499) > 0);
 }
 
+/* The filter bank finds part of a cluster that is tighter than the tolerance, and Lanczos the rest.
+ */
+TEST(a_cluster_found_in_two_parts_is_resolved_as_one)
+{
+    solve_twice(317);
+}
+
 int main(int count, char **words)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_problems_give_their_planted_eigenvalues),
         cmocka_unit_test(a_filter_that_limits_the_accuracy_is_dropped),
+        cmocka_unit_test(a_cluster_found_in_two_parts_is_resolved_as_one),
     };
     if ((count > 1 && !es_parse_integer(words[1], &problems)) ||
         (count > 2 && !es_parse_integer(words[2], &first_seed)))

@@ -54,4 +54,9 @@ int64_t es_run_predicted_bytes(const es_run *run);
 /* Why the list is incomplete, as a clause; empty if it is complete. */
 const char *es_run_reason(const es_run *run);
 
+/* For solve.c, which plans again when devices, bounds or the interval change. */
+void es_run_make_planner(es_run *run);
+es_status es_run_make_plan(es_run *run, es_error *error);
+es_range es_run_interval_for(const es_run *run, double count);
+
 #endif

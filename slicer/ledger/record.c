@@ -122,7 +122,7 @@ es_status es_record_start(es_record *record, const es_options *options, es_error
 }
 
 /* The options with every `auto` replaced by what the run chose. A selector that counts keeps its
- * `slices` and `degree`, since its interval is not among the settings. */
+ * `method`, `slices` and `degree`, since its interval is not among the settings. */
 static es_status resolve_settings(es_record *record, const es_run *run, es_error *error)
 {
     const es_plan *plan = &run->plan;
@@ -135,7 +135,8 @@ static es_status resolve_settings(es_record *record, const es_run *run, es_error
     resolved.memory = run->team.memory;
     resolved.devices = run->team.names;
     resolved.gpu_kernel = run->team.gpu_kernel;
-    resolved.method = plan->slices[0].method;
+    if (resolved.selector.kind == ES_SELECT_INTERVAL)
+        resolved.method = plan->slices[0].method;
     for (int64_t i = 0; i < plan->count; i++) {
         numbers[i] = plan->slices[i].cuts.high;
         numbers[plan->count + i] = (double)plan->slices[i].degree;

@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-enum { PROBE_STEPS = 9, LOOKS = 4, STEPS_A_PASS = 5 }; /* typical of a slice */
+enum { PROBE_STEPS = 9, LOOKS = 2, STEPS_A_PASS = 5 }; /* typical of a slice */
 
 double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, int passes)
 {
@@ -15,9 +15,9 @@ double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, 
            entries = (double)es_matrix_entries(A);
     double sweeps = ceil(row / (double)device->panel_bytes);
     double matrix = entries * (double)(es_scalar_bytes(scalar) + 4) * sweeps;
-    return device->speed.latency +
-           (matrix + passes * (double)A->rows * row) / device->speed.stream +
-           entries * row / device->speed.gather;
+    double bytes = matrix + passes * (double)A->rows * row, cache = device->speed.cache;
+    double stream = device->speed.stream * (1 + cache * cache / (cache * cache + bytes * bytes));
+    return device->speed.latency + bytes / stream + entries * row / device->speed.gather;
 }
 
 double es_cost_product(const es_device *device, double wide, double narrow)

@@ -13,6 +13,9 @@
 #define SHARPEST (1.0 * ES_PI)
 #define DEGREE_RATIO 1.18
 
+/* A few steps too many cost less than a second look at the projected problem. */
+#define BASIS_MARGIN 1.07
+
 /* A restarted run takes about this much longer for each halving of its basis. */
 #define RESTART_PENALTY 1.0
 
@@ -32,7 +35,7 @@ static void size_basis(const es_designer *designer, es_slice *slice, double foun
     int64_t rows = device->matrix->rows, width = slice->width;
     int64_t least = es_min((int64_t)(1.5 * found) + 8 * width, rows);
 
-    slice->capacity = es_min(es_max(slice->basis + slice->basis / 5 + 4 * width, least), rows);
+    slice->capacity = es_min(es_max(slice->basis + slice->basis / 7 + 4 * width, least), rows);
     slice->bytes = es_cost_lanczos_bytes(device, slice);
     while (slice->bytes > designer->budget && slice->capacity > least) {
         slice->capacity = es_max(slice->capacity - es_max(slice->capacity / 32, 1), least);
@@ -61,7 +64,7 @@ static es_status consider(const es_designer *designer, es_shape shape, int64_t d
     *seconds = INFINITY;
     for (int64_t width = LEAST_WIDTH; status == ES_OK && width <= MOST_WIDTH; width *= 2) {
         es_slice trial = *best;
-        double basis = es_convergence_basis(&model, width, fmax(reduction, 1) + 3);
+        double basis = BASIS_MARGIN * es_convergence_basis(&model, width, fmax(reduction, 1) + 3);
         trial.shape = shape;
         trial.degree = degree;
         trial.width = width;

@@ -34,6 +34,16 @@ static double peak_density(const es_designer *designer, es_range range)
     return peak;
 }
 
+/* Where the density has a spike, a degree that suits it would give the rest of the slice a huge
+ * basis. The spike is left to Lanczos. */
+static double degree_for(const es_designer *designer, const es_slice *slice, int64_t width)
+{
+    es_range band = es_shape_lobe(ES_BAND_PASS, slice->bounds, slice->range);
+    double largest_basis = 6 * slice->count + 40 * (double)width;
+    return fmin(es_windows_degree(band, peak_density(designer, slice->range), width, SURPLUS),
+                ES_PI * largest_basis / (double)width / fmax(band.high - band.low, 1e-300));
+}
+
 typedef struct {
     double seconds, matvecs;
     int64_t bytes, stride;
@@ -129,8 +139,7 @@ bool es_design_groups(const es_designer *designer, es_slice *slices, int64_t cou
 {
     bool suffices = true;
     for (es_slice *slice = slices; slice < slices + count; slice++) {
-        double needed = es_windows_degree(es_shape_lobe(ES_BAND_PASS, slice->bounds, slice->range),
-                                          peak_density(designer, slice->range), width, SURPLUS);
+        double needed = degree_for(designer, slice, width);
         slice->method = ES_METHOD_FILTER_BANK;
         slice->shape = ES_BAND_PASS;
         slice->width = width;

@@ -64,6 +64,7 @@ typedef struct {
     double gather;  /* bytes a second of rows that a sparse product fetches */
     double flops;   /* of dense products in double precision */
     double latency; /* seconds that any operation takes */
+    double cache;   /* bytes; a sparse product on less than this streams up to twice as fast */
 } es_speed;
 
 typedef struct es_scratch_slot es_scratch_slot;

@@ -262,6 +262,28 @@ static int64_t rank_pairs(double *values, double *residuals, int64_t count, doub
     return good;
 }
 
+/* A known vector may be a mixture of a cluster too tight for the tolerance to tell apart, whose
+ * other members have only now been found. Its value is then not exact to rounding. */
+static bool is_entangled(const double *values, const double *residuals, int64_t known,
+                         int64_t count)
+{
+    const double rounding = 1e-14, reach = 100;
+    for (int64_t i = 0; i < known; i++)
+        for (int64_t j = known; j < count && residuals[i] > rounding; j++)
+            if (fabs(values[i] - values[j]) < reach * residuals[i])
+                return true;
+    return false;
+}
+
+static es_status extract(es_krylov *krylov, int64_t first, int64_t last, double *values,
+                         double *residuals)
+{
+    es_block X = es_columns(krylov->basis, first, last - first);
+    krylov->filter->matvecs += 2 * X.columns;
+    ES_CHECK(es_rayleigh_ritz(krylov->device, X, values + first));
+    return es_residuals(krylov->device, X, values + first, residuals + first);
+}
+
 /* Turn the locked vectors above the level into eigenvectors of A. Those that meet the tolerance
  * stay locked, in ascending order; the others follow them, as the next round's start. */
 static es_status resolve(solver *self, double *values, double *residuals, int64_t *order)
@@ -278,10 +300,9 @@ static es_status resolve(solver *self, double *values, double *residuals, int64_
         values[j] = self->known.values[j];
         residuals[j] = self->known.residuals[j];
     }
-    es_block X = es_columns(krylov->basis, known, count - known);
-    ES_CHECK(es_rayleigh_ritz(device, X, values + known));
-    ES_CHECK(es_residuals(device, X, values + known, residuals + known));
-    krylov->filter->matvecs += 2 * X.columns;
+    ES_CHECK(extract(krylov, known, count, values, residuals));
+    if (is_entangled(values, residuals, known, count))
+        ES_CHECK(extract(krylov, 0, count, values, residuals));
     (void)report(self);
 
     krylov->locked = rank_pairs(values, residuals, count, self->task->tolerance, order);

@@ -170,7 +170,8 @@ static es_speed nominal_speed(int threads, int vector_bytes)
     return (es_speed){.stream = 12e9 * threads / (1 + threads / 16.0),
                       .gather = threads * (20e9 + 0.8e9 * vector_bytes),
                       .flops = threads * 0.47e9 * vector_bytes,
-                      .latency = threads > 1 ? 1e-6 : 1e-7};
+                      .latency = threads > 1 ? 1e-6 : 1e-7,
+                      .cache = threads * 4e6};
 }
 
 es_status es_cpu_open(int threads, const es_instruction_set *set, es_device **device,

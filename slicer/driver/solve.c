@@ -1,0 +1,263 @@
+/* The second half of a run: dispatch and merge, again until the list is whole and can be trusted.
+ */
+#include "core/memory.h"
+#include "driver/run.h"
+#include "merge/merge.h"
+#include "plan/selection.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+/* The contract allows vectors to be 100 tolerances from orthogonal. The cap keeps duplicates, and
+ * the errors of their neighbours, far above what is let pass. */
+#define ORTHOGONALITY_SHARE 50
+#define LOOSEST_ORTHOGONALITY 1e-6
+
+static const es_series automatic = {.number = ES_AUTO};
+
+static void warn(const es_run *run, const char *kind, const char *text)
+{
+    es_listener_tell(&run->client, (es_event){kind, NULL, -1, text, ES_WARNING});
+}
+
+/* List the parts of the plan's slices that the store does not cover. */
+static es_status list_missing(const es_run *run, const es_plan *plan, es_plan *missing,
+                              es_error *error)
+{
+    int64_t capacity = 0;
+    for (const es_slice *slice = plan->slices; slice < plan->slices + plan->count; slice++) {
+        es_range rest = slice->cuts, gap;
+        while (es_store_find_gap(&run->store, rest, &gap)) {
+            ES_CHECK(ES_RESERVE(error, missing->slices, capacity, missing->count + 1));
+            es_slice *part = &missing->slices[missing->count++];
+            *part = *slice;
+            if (gap.low != slice->cuts.low || gap.high != slice->cuts.high) {
+                ES_CHECK(es_design_part(&run->planner.designer, slice, gap, ES_AUTO, part, error));
+                part->group = plan->count + missing->count;
+            }
+            if (gap.high == rest.high)
+                break;
+            rest.low = gap.high;
+        }
+    }
+    return ES_OK;
+}
+
+static es_status dispatch_missing(es_run *run, const es_plan *plan, es_error *error)
+{
+    es_dispatcher dispatcher = {.team = &run->team,
+                                .planner = &run->planner,
+                                .store = &run->store,
+                                .listener = &run->listener,
+                                .seed = (uint64_t)run->options->seed};
+    es_plan missing = {0};
+    double start = es_now();
+
+    es_status status = list_missing(run, plan, &missing, error);
+    if (status == ES_OK)
+        status = es_dispatch(&dispatcher, missing.slices, missing.count, error);
+    es_plan_release(&missing);
+    if (dispatcher.ending != ES_SOLVED)
+        run->ending = dispatcher.ending;
+    run->matvecs += dispatcher.matvecs;
+    run->seconds.write += dispatcher.file_seconds;
+    run->seconds.solve += es_now() - start - dispatcher.file_seconds;
+    return status;
+}
+
+static es_status regroup(es_run *run, bool *regrouped, es_error *error)
+{
+    ES_CHECK(es_team_regroup(&run->team, &run->client, regrouped, error));
+    es_run_make_planner(run);
+    return ES_OK;
+}
+
+/* What lost devices left undone goes to those that remain. */
+static es_status solve_plan(es_run *run, const es_plan *plan, es_error *error)
+{
+    for (bool regrouped = true; regrouped && run->ending == ES_SOLVED;) {
+        ES_CHECK(dispatch_missing(run, plan, error));
+        ES_CHECK(regroup(run, &regrouped, error));
+    }
+    return ES_OK;
+}
+
+/* A GPU said that a pair met the tolerance. If the host finds otherwise, all that the GPU made is
+ * discarded, and it is used no more. */
+static es_status distrust(es_run *run, bool *found, es_error *error)
+{
+    const es_pairs *pairs = &run->pairs;
+    es_piece_facts suspect = {0};
+    bool regrouped;
+
+    *found = false;
+    for (int64_t j = 0; j < pairs->count && !*found; j++) {
+        suspect = run->store.pieces[pairs->pieces[j]].facts;
+        *found = strncmp(suspect.device, "cpu", 3) != 0 &&
+                 !(es_survey_relative(&run->survey, pairs->values[j], pairs->residuals[j]) <=
+                   run->options->tolerance);
+    }
+    if (!*found)
+        return ES_OK;
+    es_store_erase(&run->store, suspect.device);
+    for (int i = 0; i < run->team.count; i++) {
+        es_device *device = run->team.devices[i];
+        if (!strcmp(device->name, suspect.device))
+            es_team_lose(
+                &run->team, device,
+                ES_FAIL(&device->error, ES_ERROR_DEVICE, "the host finds its results wrong"),
+                suspect.index, &run->client);
+    }
+    return regroup(run, &regrouped, error);
+}
+
+static es_status merge(es_run *run, es_error *error)
+{
+    es_device *host = run->team.host;
+    double start = es_now(), on_files = run->pairs.tape->seconds;
+    double orthogonality =
+        fmin(ORTHOGONALITY_SHARE * run->options->tolerance, LOOSEST_ORTHOGONALITY);
+    int threads = es_device_enter(host);
+    es_status status = es_merge(host, &run->store, es_survey_range(&run->survey, run->interval),
+                                orthogonality, &run->pairs);
+    es_device_leave(threads);
+    es_scratch_trim(host);
+    if (status != ES_OK)
+        *error = host->error;
+    on_files = run->pairs.tape->seconds - on_files;
+    run->matvecs += run->pairs.count;
+    run->seconds.write += on_files;
+    run->seconds.merge += es_now() - start - on_files;
+    return status;
+}
+
+static es_status solve_extension(es_run *run, es_range extension, es_error *error)
+{
+    const es_series *degree = run->options->degree.is_list ? &automatic : &run->options->degree;
+    es_plan plan = {0};
+    es_status status = ES_OK;
+
+    if (extension.low >= extension.high || run->ending != ES_SOLVED)
+        return ES_OK;
+    ES_TRY(es_plan_make(&run->planner, extension, &automatic, degree, &plan, error));
+    for (int64_t i = 0; i < plan.count; i++)
+        plan.slices[i].index += run->store.count;
+    ES_TRY(solve_plan(run, &plan, error));
+done:
+    es_plan_release(&plan);
+    return status;
+}
+
+/* Solve the plan. If the selector counts eigenvalues and the interval held too few, widen it. */
+static es_status solve_enough(es_run *run, es_error *error)
+{
+    bool counts = run->selector.kind != ES_SELECT_INTERVAL;
+    double aim = (double)run->selector.last;
+
+    run->ending = ES_SOLVED;
+    run->interval =
+        (es_range){run->plan.slices[0].cuts.low, run->plan.slices[run->plan.count - 1].cuts.high};
+    ES_CHECK(solve_plan(run, &run->plan, error));
+    for (double boldness = 1.25; run->ending != ES_OUT_OF_BOUNDS; boldness *= 2) {
+        ES_CHECK(merge(run, error));
+        int64_t lacking = run->selector.last - run->pairs.count;
+        if (!counts || lacking <= 0 || run->ending != ES_SOLVED)
+            break;
+        if (aim > 2 * (double)run->matrix.rows + 100)
+            return ES_FAIL(error, ES_ERROR_NUMERIC, "the whole spectrum gave too few eigenvalues");
+        es_range old = run->interval;
+        aim += boldness * (double)(lacking + 4);
+        es_range wider = es_run_interval_for(run, aim);
+        run->interval = (es_range){fmin(old.low, wider.low), fmax(old.high, wider.high)};
+        es_listener_tell(
+            &run->client,
+            (es_event){"widen", NULL, -1, "the interval held too few eigenvalues", ES_QUIET});
+        ES_CHECK(solve_extension(run, (es_range){run->interval.low, old.low}, error));
+        ES_CHECK(solve_extension(run, (es_range){old.high, run->interval.high}, error));
+    }
+    return ES_OK;
+}
+
+static es_status solve_until_trusted(es_run *run, es_error *error)
+{
+    for (bool again = true; again;) {
+        ES_CHECK(solve_enough(run, error));
+        if (run->ending == ES_OUT_OF_BOUNDS)
+            break;
+        ES_CHECK(distrust(run, &again, error));
+    }
+    return ES_OK;
+}
+
+static es_status start_over_within_discs(es_run *run, es_error *error)
+{
+    warn(run, "replan", "the spectral bounds were too narrow; starting over with Gershgorin's");
+    es_store_erase(&run->store, NULL);
+    run->survey.bounds = run->survey.discs;
+    ES_CHECK(es_run_make_plan(run, error));
+    ES_CHECK(solve_until_trusted(run, error));
+    if (run->ending == ES_OUT_OF_BOUNDS)
+        return ES_FAIL(error, ES_ERROR_NUMERIC, "a filter blew up inside bounds that are certain");
+    return ES_OK;
+}
+
+static void warn_if_divided(const es_run *run, int64_t at)
+{
+    const double *values = run->pairs.values;
+    char text[160];
+    if (at <= 0 || at >= run->pairs.count ||
+        values[at] - values[at - 1] >
+            2 * es_survey_rounding(&run->survey) * run->survey.units.scale)
+        return;
+    snprintf(text, sizeof text,
+             "the selection cuts through the multiple eigenvalue %.12g, and leaves out some of "
+             "its copies",
+             values[at]);
+    warn(run, "multiple", text);
+}
+
+/* Put the pairs in the user's units, and keep those selected. An incomplete run keeps them all,
+ * since their ranks are not known. */
+static es_status finish(es_run *run, es_error *error)
+{
+    es_pairs *pairs = &run->pairs;
+    int64_t first = 0, count = pairs->count;
+    for (int64_t j = 0; j < pairs->count; j++) {
+        pairs->residuals[j] =
+            es_survey_relative(&run->survey, pairs->values[j], pairs->residuals[j]);
+        pairs->values[j] = es_to_user(run->survey.units, pairs->values[j]);
+    }
+    if (run->selector.kind != ES_SELECT_INTERVAL && run->ending == ES_SOLVED) {
+        first = es_selection_start(&run->selector, pairs->values, pairs->count);
+        count = run->selector.last - run->selector.first + 1;
+        warn_if_divided(run, first);
+        warn_if_divided(run, first + count);
+    }
+    ES_CHECK(es_pairs_keep(pairs, first, count, error));
+    for (int64_t j = 0; j < count; j++)
+        if (!(pairs->residuals[j] <= run->options->tolerance) && run->ending == ES_SOLVED)
+            run->ending = ES_INACCURATE;
+    return ES_OK;
+}
+
+es_status es_run_recover(es_run *run, const char *folder, es_error *error)
+{
+    int64_t damaged = 0;
+    run->store.folder = folder;
+    ES_CHECK(es_store_recover(&run->store, &damaged, error));
+    if (damaged)
+        warn(run, "checkpoint", "a checkpoint was damaged; its slice will be solved again");
+    for (int64_t i = 0; i < run->store.count; i++)
+        run->matvecs += run->store.pieces[i].facts.matvecs;
+    return ES_OK;
+}
+
+es_status es_run_solve(es_run *run, es_tape *tape, int64_t offset, es_error *error)
+{
+    run->pairs = (es_pairs){run->store.rows, run->store.scalar, tape, offset, .count = 0};
+    ES_CHECK(solve_until_trusted(run, error));
+    if (run->ending == ES_OUT_OF_BOUNDS)
+        ES_CHECK(start_over_within_discs(run, error));
+    return finish(run, error);
+}
