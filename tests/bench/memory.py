@@ -1,6 +1,8 @@
 #!/usr/bin/python3
 """Predicted against measured peak memory and time, and a job whose vectors exceed its budget."""
 
+import sys
+
 from program import call, mebibytes, publish, run
 
 JOBS = {
@@ -30,4 +32,4 @@ def measure(name: str) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    publish("memory", "From `tests/bench/memory.py`.", [measure(name) for name in JOBS])
+    publish("memory", "From `tests/bench/memory.py`.", [measure(name) for name in sys.argv[1:] or JOBS])
