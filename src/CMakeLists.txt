@@ -16,6 +16,7 @@ endfunction()
 
 add_kernels(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_kernels(avx2 -mavx2 -mfma)
-  add_kernels(avx512 -mavx512f -mfma)
+  # Sanitizers slow these tenfold. They watch the same source in the portable kernels.
+  add_kernels(avx2 -mavx2 -mfma -fno-sanitize=all)
+  add_kernels(avx512 -mavx512f -mfma -fno-sanitize=all)
 endif()
