@@ -32,4 +32,6 @@ def measure(name: str) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    publish("memory", "From `tests/bench/memory.py`.", [measure(name) for name in sys.argv[1:] or JOBS])
+    publish(
+        "memory", "From `tests/bench/memory.py`.", [measure(name) for name in sys.argv[1:] or JOBS]
+    )

@@ -230,8 +230,8 @@ UNROLLED void NAME(accumulate_tile)(int rows, es_block W, const REAL *x, int64_t
         for (int v = 0; v < 2; v++)
             sum[i][v] = *(VECTOR *)(y + i * width + v * y_gap);
     for (int64_t k = 0; k < W.columns; k++, x += width) {
-        if (k < 2 * TILE_ROWS) /* the next tile's */
-            __builtin_prefetch(y + (2 * TILE_ROWS + k / 2) * width + k % 2 * y_gap, 1);
+        if (k < 2L * TILE_ROWS) /* the next tile's */
+            __builtin_prefetch(y + (2L * TILE_ROWS + k / 2) * width + k % 2 * y_gap, 1);
         for (int i = 0; i < rows; i++)
             for (int v = 0; v < 2; v++)
                 sum[i][v] += w[i * W.stride + k] * *(const VECTOR *)(x + v * gap);
