@@ -1,8 +1,8 @@
 #!/usr/bin/python3
 """How busy the planner's cuts keep eight equal devices.
 
-Each slice of a plan for eight one-core devices is timed alone on one core, best of three, and the dispatcher's
-queue is replayed with those times. The best plan for one such device is timed the same way.
+Each slice of a plan for eight one-core devices is timed alone on one core, best of three, and the
+dispatcher's queue is replayed with those times. The best plan for one device is timed the same way.
 """
 
 import heapq
