@@ -28,8 +28,7 @@ es_status es_queue_add(es_queue *queue, const es_slice *slices, int64_t count, i
                        es_error *error)
 {
     for (int64_t first = 0, last = 0; first < count; first = last) {
-        for (last++; last < count && slices[last].group == slices[first].group &&
-                     slices[last].cuts.low == slices[last - 1].cuts.high;)
+        for (last++; last < count && es_are_one_task(&slices[last - 1], &slices[last]);)
             last++;
         ES_CHECK(add_task(queue, slices + first, last - first, retries, error));
     }

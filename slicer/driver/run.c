@@ -115,9 +115,9 @@ es_status es_run_plan(es_run *run, const es_options *options, es_matrix *matrix,
         .scalar = es_scalar_of(matrix->is_complex, true)};
     *matrix = (es_matrix){0};
     ES_CHECK(es_selection_check(&options->selector, run->matrix.rows, error));
-    ES_CHECK(es_matrix_normalize(&run->matrix, &units, error));
     run->seconds.read = es_now() - started;
 
+    ES_CHECK(es_matrix_normalize(&run->matrix, &units, error));
     ES_CHECK(es_team_open(&run->team, options, &run->matrix, &run->listener, error));
     ES_CHECK(take_survey(run, units, error));
     ES_CHECK(es_run_make_plan(run, error));

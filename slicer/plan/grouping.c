@@ -105,7 +105,7 @@ static estimate estimate_group(const es_device *device, const es_slice *slices, 
 
     int64_t height = (int64_t)(ES_SKETCH_HEIGHT * largest), columns = (int64_t)fmin(bases, 1e9);
     int64_t held = es_min(ES_BANK_SAMPLES, es_windows_terms(longest, total.stride));
-    int64_t basis = es_block_bytes(scalar, rows, es_bank_capacity(columns, width));
+    int64_t basis = es_block_bytes(scalar, rows, es_bank_capacity(columns));
     int64_t recurring = es_block_bytes(scalar, rows + height, held * width) +
                         2 * es_block_bytes(scalar, rows, width);
     int64_t extracting =

@@ -99,6 +99,12 @@ int64_t es_machine_memory(void)
     return es_min(bytes, cgroup_limit("memory", memory_limit));
 }
 
+int64_t es_machine_cache(void)
+{
+    long bytes = sysconf(_SC_LEVEL2_CACHE_SIZE);
+    return bytes > 0 ? bytes : ES_MIB;
+}
+
 int64_t es_machine_peak_bytes(void)
 {
     return read_kibibytes("/proc/self/status", "VmHWM", 0);

@@ -10,6 +10,9 @@ int es_machine_threads(void);
 /* Bytes that the machine has available, or that the cgroup or an rlimit allows if that is less. */
 int64_t es_machine_memory(void);
 
+/* Bytes of the largest cache that a core has to itself. */
+int64_t es_machine_cache(void);
+
 /* The largest resident size that this process has had. */
 int64_t es_machine_peak_bytes(void);
 

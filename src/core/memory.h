@@ -22,6 +22,9 @@ es_status es_reserve(es_error *error, void *address, int64_t *capacity, int64_t 
 /* Replace the string at `target`, which may be NULL, by a copy of `text`, which may be NULL. */
 es_status es_string_set(es_error *error, char **target, const char *text);
 
+#define ES_ALLOCATE(error, pointer, count)                                                         \
+    (((pointer) = es_allocate(error, count, sizeof *(pointer))) ? ES_OK : ES_ERROR_MEMORY)
+
 #define ES_NEW(error, pointer, count)                                                              \
     (((pointer) = es_allocate_zeroed(error, count, sizeof *(pointer))) ? ES_OK : ES_ERROR_MEMORY)
 

@@ -91,7 +91,7 @@ static es_status try_accumulate(trial *t, es_block *result)
     int64_t width = t->width > 16 ? 32 : 16;
     es_block whole, X, Y;
     es_dense weights;
-    ES_CHECK(random_view(t, WIDE, TERMS * width, &whole, &X));
+    ES_CHECK(random_view(t, TERMS * (WIDE + 2L), width, &whole, &X));
     ES_CHECK(random_view(t, WIDE, SUMS * width, result, &Y));
     ES_CHECK(es_scratch_dense(t->device, ES_DOUBLE, SUMS, TERMS + 1, &weights));
     es_random_normal(&t->random, weights.data, weights.rows * weights.columns);

@@ -43,8 +43,8 @@ typedef struct {
     es_status (*combine)(es_device *device, double alpha, es_block X, es_block host, double beta,
                          es_block Y);
 
-    /* X and Y are rows of equal sub-blocks, and `host` is real. Sub-block i of Y grows by the sum
-     * over k of host(i, k) times sub-block k of X. A sub-block's row is whole cache lines. */
+    /* X is a stack of equal terms, and Y a row of sub-blocks as wide, which is whole cache lines.
+     * Sub-block i grows by the sum over k of host(i, k), which is real, times the top of term k. */
     es_status (*accumulate)(es_device *device, es_block X, es_block host, es_block Y);
 
     /* Y <- the sketch of the panel X, as sketch.h defines it. */

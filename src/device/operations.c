@@ -23,6 +23,24 @@ void es_device_leave(int threads)
     omp_set_num_threads(threads);
 }
 
+es_status es_device_each(es_device *device, int64_t count,
+                         es_status (*work)(void *context, int64_t index, es_error *error),
+                         void *context)
+{
+    es_status status = ES_OK;
+#pragma omp parallel for num_threads(device->threads) schedule(dynamic) if (count > 1)
+    for (int64_t index = 0; index < count; index++) {
+        es_error error;
+        es_status own = work(context, index, &error);
+#pragma omp critical(es_device_each)
+        if (own != ES_OK) {
+            status = own;
+            device->error = error;
+        }
+    }
+    return status;
+}
+
 void es_device_close(es_device *device)
 {
     if (!device)

@@ -6,9 +6,6 @@
 #include <float.h>
 #include <math.h>
 
-/* Smaller entries of a normalized matrix would only make slow subnormal products in floats. */
-#define LEAST_SINGLE 1e-20
-
 es_status es_matrix_create(es_matrix *matrix, int64_t rows, int64_t entries, bool is_complex,
                            es_error *error)
 {
@@ -23,15 +20,26 @@ void es_matrix_release(es_matrix *matrix)
     free(matrix->offsets);
     free(matrix->columns);
     free(matrix->values);
-    free(matrix->singles);
+    free(matrix->packed.bundles);
+    free(matrix->packed.indices);
+    free(matrix->packed.values);
+    free(matrix->packed.singles);
     *matrix = (es_matrix){0};
+}
+
+int64_t es_matrix_packed_bytes(const es_matrix *matrix)
+{
+    return es_bundles_of(matrix->rows) * (int64_t)sizeof(es_bundle) +
+           matrix->packed.index_count * (int64_t)sizeof(int32_t) +
+           matrix->packed.value_count * (int64_t)sizeof(double);
 }
 
 int64_t es_matrix_bytes(const es_matrix *matrix)
 {
-    int64_t value = es_matrix_parts(matrix) * (int64_t)(sizeof(double) + sizeof(float));
+    int64_t value = es_matrix_parts(matrix) * (int64_t)sizeof(double);
     return (matrix->rows + 1) * (int64_t)sizeof(int64_t) +
-           es_matrix_entries(matrix) * (value + (int64_t)sizeof(int32_t));
+           es_matrix_entries(matrix) * (value + (int64_t)sizeof(int32_t)) +
+           es_matrix_packed_bytes(matrix) + matrix->packed.value_count * (int64_t)sizeof(float);
 }
 
 uint64_t es_matrix_fingerprint(const es_matrix *matrix)
@@ -67,7 +75,6 @@ es_status es_matrix_normalize(es_matrix *matrix, es_units *units, es_error *erro
     int64_t parts = es_matrix_parts(matrix), count = es_matrix_entries(matrix) * parts;
     if (!(fabs(centre) + radius < DBL_MAX / 4))
         return ES_REFUSE(error, "the matrix's row sums overflow; scale it down");
-    ES_CHECK(ES_NEW(error, matrix->singles, count));
 
     /* Far from zero, every diagonal entry is stored and lies within a factor of two of the centre,
      * so by Sterbenz's lemma the subtraction is exact. */
@@ -81,9 +88,7 @@ es_status es_matrix_normalize(es_matrix *matrix, es_units *units, es_error *erro
         for (int64_t at = matrix->offsets[row]; at < matrix->offsets[row + 1]; at++)
             if (matrix->columns[at] == row)
                 matrix->values[at * parts] -= units->shift;
-    for (int64_t i = 0; i < count; i++) {
+    for (int64_t i = 0; i < count; i++)
         matrix->values[i] /= units->scale;
-        matrix->singles[i] = fabs(matrix->values[i]) < LEAST_SINGLE ? 0 : (float)matrix->values[i];
-    }
-    return ES_OK;
+    return es_matrix_pack(matrix, error);
 }

@@ -2,19 +2,18 @@
 #ifndef ES_MATRIX_MATRIX_H
 #define ES_MATRIX_MATRIX_H
 
-#include "core/basics.h"
-#include "core/status.h"
+#include "matrix/packed.h"
 
 /* Column indices have 32 bits, which keeps products fast. Counts of entries have 64. */
 #define ES_MOST_ROWS INT32_MAX
 
-typedef struct {
+typedef struct es_matrix {
     int64_t rows;
     bool is_complex;
     int64_t *offsets; /* rows + 1 */
     int32_t *columns;
-    double *values; /* a complex one is its real part, then its imaginary part */
-    float *singles; /* the values in single precision; only a normalized matrix has them */
+    double *values;   /* a complex one is its real part, then its imaginary part */
+    es_packed packed; /* only a normalized matrix has this */
 } es_matrix;
 
 /* How a normalized matrix N stands to the user's: A = shift I + scale N. */
@@ -55,6 +54,9 @@ es_status es_matrix_create(es_matrix *matrix, int64_t rows, int64_t entries, boo
 void es_matrix_release(es_matrix *matrix);
 
 int64_t es_matrix_bytes(const es_matrix *matrix);
+
+/* What a product reads of the packed matrix, in double precision. */
+int64_t es_matrix_packed_bytes(const es_matrix *matrix);
 
 /* The same for equal matrices, however they were stored. */
 uint64_t es_matrix_fingerprint(const es_matrix *matrix);

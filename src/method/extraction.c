@@ -79,22 +79,17 @@ static es_status project(es_device *device, es_extraction *self)
     return es_block_inner(device, Q, FQ, self->H);
 }
 
+static es_status diagonalize(void *context, int64_t index, es_error *error)
+{
+    const es_extraction *self = (const es_extraction *)context + index;
+    return es_dense_eig(self->H, self->values, error);
+}
+
 es_status es_extraction_solve(es_device *device, es_extraction *extractions, int64_t count)
 {
-    es_status status = ES_OK;
     for (int64_t i = 0; i < count; i++)
         ES_CHECK(project(device, &extractions[i]));
-#pragma omp parallel for num_threads(device->threads) schedule(dynamic) if (count > 1)
-    for (int64_t i = 0; i < count; i++) {
-        es_error error;
-        es_status own = es_dense_eig(extractions[i].H, extractions[i].values, &error);
-#pragma omp critical(es_extraction)
-        if (own != ES_OK) {
-            status = own;
-            device->error = error;
-        }
-    }
-    return status;
+    return es_device_each(device, count, diagonalize, extractions);
 }
 
 /* Inner products of the vectors that were not chosen (U) and of their residuals (R). */

@@ -16,8 +16,8 @@ typedef struct {
     es_method method;
     es_shape shape;
     int64_t degree, width;
-    int64_t
-        stride; /* between the terms that the filter bank samples; 0 leaves the slice to Lanczos */
+    int64_t stride;      /* between the filter bank's samples; 0 leaves the slice to Lanczos */
+    int64_t parts, crew; /* the groups of one crew share a recurrence, cut into parts by columns */
     int64_t basis, capacity;        /* vectors expected to be enough, and to be allocated */
     double count, matvecs, seconds; /* predicted */
     int64_t bytes;
@@ -48,6 +48,7 @@ struct es_task {
     int64_t count;
     double tolerance; /* on |A x - value x| */
     uint64_t seed;
+    struct es_exchange *exchange; /* with the other tasks of its crew, or NULL */
 
     /* Called often, with the matvecs since the last call. False asks the method to stop. */
     bool (*proceed)(const es_task *task, int64_t matvecs);
@@ -63,6 +64,11 @@ struct es_task {
 static inline bool es_slice_is_empty(const es_slice *slice)
 {
     return slice->range.low > slice->range.high;
+}
+
+static inline bool es_are_one_task(const es_slice *slice, const es_slice *next)
+{
+    return slice->group == next->group && slice->cuts.high == next->cuts.low;
 }
 
 /* The part of an answer whose values lie in a range. */

@@ -67,9 +67,10 @@ static void translate_step(es_step_arguments *a, int scalar)
 
 static void translate_block(es_block_arguments *a, int kind, size_t size)
 {
-    region x =
-        area(a->x, kind == ES_SKETCH_KERNEL ? a->x_rows : a->rows,
-             kind == ES_ACCUMULATE_KERNEL ? a->terms * a->width : a->columns, a->x_stride, size);
+    region x = kind == ES_ACCUMULATE_KERNEL
+                   ? area(a->x, a->terms * a->x_rows, a->width, a->x_stride, size)
+                   : area(a->x, kind == ES_SKETCH_KERNEL ? a->x_rows : a->rows, a->columns,
+                          a->x_stride, size);
     region y = area(a->y, a->rows, a->columns, a->y_stride, size);
     if (kind == ES_DOTS_KERNEL) {
         region sums = area(a->sums, a->slots, a->columns, a->columns, sizeof(double));

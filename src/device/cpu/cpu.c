@@ -43,19 +43,10 @@ static void release(es_device *device, void *memory)
     free(memory);
 }
 
-/* A row costs its entries, and about this many more for the rest of the recurrence. */
-enum { ROW_OVERHEAD = 8 };
-
 static es_status load(es_device *device, const es_matrix *A)
 {
-    int64_t *starts = ((es_cpu *)device)->row_starts, row = 0;
-    int64_t total = es_matrix_entries(A) + ROW_OVERHEAD * A->rows;
-    for (int share = 0; share <= device->threads; share++) {
-        while (A->offsets[row] + ROW_OVERHEAD * row < total * share / device->threads)
-            row++;
-        starts[share] = row;
-    }
-    return ES_OK;
+    return es_tiling_make(&((es_cpu *)device)->tiling, A, device->threads,
+                          es_machine_cache() / 4 * 3, device->panel_bytes, &device->error);
 }
 
 static es_status add(es_device *device, double alpha, es_block X, double beta, es_block Y)
@@ -78,15 +69,19 @@ static es_status recur(es_device *device, const es_step *steps, int64_t count, e
                        es_block Y, es_block Z)
 {
     const es_matrix *A = device->matrix;
-    const int64_t *starts = ((es_cpu *)device)->row_starts;
+    const es_tiling *tiling = &((es_cpu *)device)->tiling;
     const es_kernels *kernels = es_cpu_kernels(device, X.scalar);
     double work = (double)(es_matrix_entries(A) + A->rows) * (double)X.columns;
+    int64_t passes = (count + tiling->depth - 1) / tiling->depth;
 #pragma omp parallel num_threads(device->threads) if (es_cpu_shares(device, work) > 1)
-    for (int64_t k = 0; k < count; k++) {
+    for (int64_t pass = 0; pass < passes; pass++) {
+        int64_t k = count * pass / passes, depth = count * (pass + 1) / passes - k;
+        for (int stage = 0; stage < depth; stage++) {
 #pragma omp for schedule(static)
-        for (int share = 0; share < device->threads; share++)
-            kernels->step(A, steps[k], k % 2 ? Y : X, k % 2 ? X : Y, Z, starts[share],
-                          starts[share + 1]);
+            for (int share = 0; share < tiling->shares; share++)
+                kernels->recur(A, steps + k, depth, k % 2 ? Y : X, k % 2 ? X : Y, Z,
+                               es_tiling_stage(tiling, share, stage));
+        }
     }
     return ES_OK;
 }
@@ -97,19 +92,31 @@ static es_status accumulate(es_device *device, es_block X, es_block host, es_blo
 #pragma omp parallel for num_threads(device->threads) if (shares > 1)
     for (int share = 0; share < shares; share++)
         es_cpu_kernels(device, X.scalar)
-            ->accumulate(es_as_real(es_cpu_share(X, share, shares)), host,
-                         es_as_real(es_cpu_share(Y, share, shares)));
+            ->accumulate(es_as_real(es_cpu_share(es_rows(X, 0, Y.rows), share, shares)),
+                         X.rows / host.columns, host, es_as_real(es_cpu_share(Y, share, shares)));
     return ES_OK;
 }
 
 static es_status sketch(es_device *device, es_block X, es_block Y)
 {
-    int shares = es_cpu_shares(device, (double)X.rows * (double)X.columns);
+    const es_kernels *kernels = es_cpu_kernels(device, X.scalar);
+    es_mark mark = es_scratch_mark(device);
+    int64_t runs = (X.rows + Y.rows - 1) / Y.rows;
+    int shares = (int)es_min(es_cpu_shares(device, (double)X.rows * (double)X.columns), runs);
+    es_block partial;
+
+    X = es_as_real(X);
+    Y = es_as_real(Y);
+    ES_CHECK(es_scratch_block(device, Y.scalar, shares * Y.rows, Y.columns, &partial));
 #pragma omp parallel for num_threads(device->threads) if (shares > 1)
+    for (int share = 0; share < shares; share++) {
+        es_block own = es_cpu_share(partial, share, shares);
+        kernels->add(0, own, 0, own);
+        kernels->sketch(X, own, runs * share / shares, runs * (share + 1) / shares);
+    }
     for (int share = 0; share < shares; share++)
-        es_cpu_kernels(device, X.scalar)
-            ->sketch(es_as_real(X), es_as_real(Y), Y.rows * share / shares,
-                     Y.rows * (share + 1) / shares);
+        kernels->add(1, es_cpu_share(partial, share, shares), share > 0, Y);
+    es_scratch_release(device, mark);
     return ES_OK;
 }
 
@@ -143,7 +150,7 @@ static es_status finish(es_device *device)
 
 static void close_cpu(es_device *device)
 {
-    free(((es_cpu *)device)->row_starts);
+    es_tiling_release(&((es_cpu *)device)->tiling);
     free(device);
 }
 
@@ -180,10 +187,6 @@ es_status es_cpu_open(int threads, const es_instruction_set *set, es_device **de
     es_cpu *cpu;
     char processor[96];
     ES_CHECK(ES_NEW(error, cpu, 1));
-    if (ES_NEW(error, cpu->row_starts, threads + 1) != ES_OK) {
-        free(cpu);
-        return ES_ERROR_MEMORY;
-    }
     cpu->set = set;
     cpu->device = (es_device){.table = &table,
                               .name = "cpu",

@@ -20,6 +20,11 @@ enum { LINE_VECTORS = ES_CACHE_LINE / VECTOR_BYTES };
 /* Such a function takes its loop counts as constants, and so unrolls into registers. */
 #define UNROLLED static inline __attribute__((always_inline))
 
+/* Keeps a pointer in a register of its own: an address with an index costs an extra micro-op. */
+#define OPAQUE(pointer) __asm__("" : "+r"(pointer))
+
+#define EACH_ROW(i) _Pragma("GCC unroll 4") for (int i = 0; i < ES_BUNDLE; i++)
+
 #define JOIN_(a, b) a##b
 #define JOIN(a, b) JOIN_(a, b)
 #define QUOTE_(a) #a

@@ -3,16 +3,17 @@
 #ifndef ES_DEVICE_CPU_KERNELS_H
 #define ES_DEVICE_CPU_KERNELS_H
 
+#include "device/cpu/tiling.h"
 #include "device/device.h"
 
 /* The longest row of Y, in bytes, for which `inner` and `combine` beat BLAS. */
 enum { ES_SKINNY_BYTES = 256 };
 
-/* Only `step` takes complex blocks; the others take es_as_real views. */
+/* Only `recur` takes complex blocks; the others take es_as_real views. */
 typedef struct {
-    /* Rows first to last - 1 of one step of the recurrence, on panels. */
-    void (*step)(const es_matrix *A, es_step step, es_block X, es_block Y, es_block Z,
-                 int64_t first, int64_t last);
+    /* Those of the tiles that belong to the first `count` steps of the recurrence, on panels. */
+    void (*recur)(const es_matrix *A, const es_step *steps, int64_t count, es_block X, es_block Y,
+                  es_block Z, es_tiles tiles);
 
     /* Y <- alpha X + beta Y */
     void (*add)(double alpha, es_block X, double beta, es_block Y);
@@ -26,8 +27,9 @@ typedef struct {
     /* Y <- X S, or Y += X S, likewise. */
     void (*combine)(es_block X, es_block S, bool accumulate, es_block Y);
 
-    /* The table's operations of these names; `sketch` makes rows first to last - 1 of Y. */
-    void (*accumulate)(es_block X, es_block weights, es_block Y);
+    /* The table's operations of these names. The terms are `pitch` rows apart; `sketch` adds only
+     * the runs from `first` to `last` - 1. */
+    void (*accumulate)(es_block X, int64_t pitch, es_block weights, es_block Y);
     void (*sketch)(es_block X, es_block Y, int64_t first, int64_t last);
 } es_kernels;
 

@@ -4,99 +4,7 @@ typedef REAL NAME(vector) __attribute__((vector_size(VECTOR_BYTES), aligned(4), 
 #define VECTOR NAME(vector)
 #define LANES ((int64_t)(VECTOR_BYTES / sizeof(REAL)))
 
-/* ---- The recurrence ---- */
-
-/* i z, for each complex number z in the vector. */
-UNROLLED VECTOR NAME(times_i)(VECTOR z)
-{
-    VECTOR swapped = z, sign = z;
-    for (int lane = 0; lane < LANES; lane++) {
-        swapped[lane] = z[lane ^ 1];
-        sign[lane] = lane % 2 ? 1 : -1;
-    }
-    return sign * swapped;
-}
-
-/* sum <- one row of A times `count` vectors' worth of the columns of x. There are two sums, so that
- * an addition need not wait for the last: of even and odd entries, or of real and imaginary parts.
- */
-UNROLLED void NAME(row_product)(const es_matrix *A, int64_t row, const REAL *x, int64_t stride,
-                                int count, bool is_complex, VECTOR *sum)
-{
-    const int32_t *columns = A->columns;
-    const REAL *values = A->VALUES;
-    const bool in_pairs = !is_complex && count <= 4;
-    int64_t at = A->offsets[row], end = A->offsets[row + 1];
-    VECTOR other[2 * LINE_VECTORS];
-
-    for (int v = 0; v < count; v++)
-        sum[v] = other[v] = (VECTOR){0};
-    for (; in_pairs && at + 1 < end; at += 2) {
-        const VECTOR *even = (const VECTOR *)(x + columns[at] * stride);
-        const VECTOR *odd = (const VECTOR *)(x + columns[at + 1] * stride);
-        for (int v = 0; v < count; v++) {
-            sum[v] += values[at] * even[v];
-            other[v] += values[at + 1] * odd[v];
-        }
-    }
-    for (; at < end; at++) {
-        const VECTOR *from = (const VECTOR *)(x + columns[at] * stride);
-        for (int v = 0; v < count; v++) {
-            sum[v] += values[is_complex ? 2 * at : at] * from[v];
-            if (is_complex)
-                other[v] += values[2 * at + 1] * from[v];
-        }
-        if (in_pairs)
-            break;
-    }
-    for (int v = 0; v < count; v++)
-        sum[v] += is_complex ? NAME(times_i)(other[v]) : other[v];
-}
-
-UNROLLED void NAME(step_lines)(const es_matrix *matrix, es_step step, es_block X, es_block Y,
-                               es_block Z, int64_t first, int64_t last, int lines, bool is_complex)
-{
-    const es_matrix A = *matrix; /* a copy, which stores through y cannot change */
-    const REAL product = (REAL)step.product, current = (REAL)step.current;
-    const REAL previous = (REAL)step.previous, source = (REAL)step.source;
-    const bool has_previous = step.previous != 0, has_source = step.source != 0;
-    const int count = lines * LINE_VECTORS;
-
-    for (int64_t row = first; row < last; row++) {
-        const VECTOR *x = (const VECTOR *)((const REAL *)X.data + row * X.stride);
-        const VECTOR *z = (const VECTOR *)((const REAL *)Z.data + row * Z.stride);
-        VECTOR *y = (VECTOR *)((REAL *)Y.data + row * Y.stride);
-        VECTOR sum[2 * LINE_VECTORS];
-        NAME(row_product)(&A, row, X.data, X.stride, count, is_complex, sum);
-        for (int v = 0; v < count; v++) {
-            VECTOR rest = current * x[v];
-            if (has_previous)
-                rest += previous * y[v];
-            if (has_source)
-                rest += source * z[v];
-            y[v] = product * sum[v] + rest;
-        }
-    }
-}
-
-static void NAME(step)(const es_matrix *A, es_step step, es_block X, es_block Y, es_block Z,
-                       int64_t first, int64_t last)
-{
-    const int64_t line = LINE_VECTORS * LANES, length = es_as_real(X).columns;
-    for (int64_t column = 0; column < length; column += 2 * line) {
-        es_block x = es_columns(es_as_real(X), column, 2 * line);
-        es_block y = es_columns(es_as_real(Y), column, 2 * line);
-        es_block z = es_columns(es_as_real(Z), column, 2 * line);
-        if (A->is_complex && x.columns > line)
-            NAME(step_lines)(A, step, x, y, z, first, last, 2, true);
-        else if (A->is_complex)
-            NAME(step_lines)(A, step, x, y, z, first, last, 1, true);
-        else if (x.columns > line)
-            NAME(step_lines)(A, step, x, y, z, first, last, 2, false);
-        else
-            NAME(step_lines)(A, step, x, y, z, first, last, 1, false);
-    }
-}
+#include "device/cpu/recur.inc"
 
 /* ---- Entry by entry ---- */
 
@@ -220,21 +128,28 @@ static void NAME(combine)(es_block X, es_block S, bool accumulate, es_block Y)
 
 /* ---- The filter bank ---- */
 
+/* The terms, `pitch` apart; and a line of each to prefetch, `ahead` of them. */
+typedef struct {
+    const REAL *data;
+    int64_t pitch, gap, ahead;
+} NAME(terms);
+
 /* For `rows` sub-blocks of y, and two vectors: `gap` apart in x, and `y_gap` in y. */
-UNROLLED void NAME(accumulate_tile)(int rows, es_block W, const REAL *x, int64_t gap, REAL *y,
-                                    int64_t y_gap, int64_t width)
+UNROLLED void NAME(accumulate_tile)(int rows, es_block W, NAME(terms) x, REAL *y, int64_t y_gap,
+                                    int64_t width)
 {
     const REAL *w = W.data;
     VECTOR sum[TILE_ROWS][2];
     for (int i = 0; i < rows; i++)
         for (int v = 0; v < 2; v++)
             sum[i][v] = *(VECTOR *)(y + i * width + v * y_gap);
-    for (int64_t k = 0; k < W.columns; k++, x += width) {
-        if (k < 2L * TILE_ROWS) /* the next tile's */
+    for (int64_t k = 0; k < W.columns; k++, x.data += x.pitch) {
+        if (k < 2L * TILE_ROWS) /* a later tile's */
             __builtin_prefetch(y + (2L * TILE_ROWS + k / 2) * width + k % 2 * y_gap, 1);
+        __builtin_prefetch(x.data + x.ahead, 0, 2);
         for (int i = 0; i < rows; i++)
             for (int v = 0; v < 2; v++)
-                sum[i][v] += w[i * W.stride + k] * *(const VECTOR *)(x + v * gap);
+                sum[i][v] += w[i * W.stride + k] * *(const VECTOR *)(x.data + v * x.gap);
     }
     for (int i = 0; i < rows; i++)
         for (int v = 0; v < 2; v++)
@@ -242,47 +157,52 @@ UNROLLED void NAME(accumulate_tile)(int rows, es_block W, const REAL *x, int64_t
 }
 
 /* Two rows at a time share each weight. An odd last row is paired with itself. */
-static void NAME(accumulate)(es_block X, es_block weights, es_block Y)
+static void NAME(accumulate)(es_block X, int64_t pitch, es_block weights, es_block Y)
 {
-    int64_t width = X.columns / weights.columns;
-    for (int64_t row = 0; row < X.rows; row += 2) {
-        int64_t next = row + 1 < X.rows, gap = next * X.stride, y_gap = next * Y.stride;
-        for (int64_t i = 0; i < weights.rows;) {
-            int rows = weights.rows - i >= TILE_ROWS ? TILE_ROWS : weights.rows - i >= 2 ? 2 : 1;
+    int64_t width = X.columns;
+    for (int64_t row = 0; row < Y.rows; row += 2) {
+        int64_t next = row + 1 < Y.rows, y_gap = next * Y.stride;
+        for (int64_t i = 0, turn = 0; i < weights.rows; turn++) {
+            int64_t left = weights.rows - i;
+            int rows = left >= TILE_ROWS ? TILE_ROWS : left >= 3 ? 3 : 1;
             es_block W = es_rows(weights, i, rows);
             for (int64_t j = 0; j < width; j += LANES) {
-                const REAL *x = es_block_at(X, row, j);
+                NAME(terms)
+                x = {es_block_at(X, row, j), pitch * X.stride, next * X.stride,
+                     (2 + turn % 2) * X.stride};
                 REAL *y = es_block_at(Y, row, i * width + j);
                 if (rows == TILE_ROWS)
-                    NAME(accumulate_tile)(TILE_ROWS, W, x, gap, y, y_gap, width);
-                else if (rows == 2)
-                    NAME(accumulate_tile)(2, W, x, gap, y, y_gap, width);
+                    NAME(accumulate_tile)(TILE_ROWS, W, x, y, y_gap, width);
+                else if (rows == 3)
+                    NAME(accumulate_tile)(3, W, x, y, y_gap, width);
                 else
-                    NAME(accumulate_tile)(1, W, x, gap, y, y_gap, width);
+                    NAME(accumulate_tile)(1, W, x, y, y_gap, width);
             }
             i += rows;
         }
     }
 }
 
+/* X is read once and in order. */
 static void NAME(sketch)(es_block X, es_block Y, int64_t first, int64_t last)
 {
-    NAME(add)(0, es_rows(Y, first, last - first), 0, es_rows(Y, first, last - first));
-    for (int64_t run = 0; run < X.rows; run += Y.rows)
-        for (int copy = 0; copy < ES_SKETCH_COPIES; copy++) {
-            int64_t offset = es_sketch_offset(run, copy, Y.rows);
-            for (int64_t i = first; i < last; i++) {
-                int64_t row = run + i + offset - (i + offset < Y.rows ? 0 : Y.rows);
+    for (int64_t run = first * Y.rows; run < last * Y.rows; run += Y.rows) {
+        int64_t places[ES_SKETCH_COPIES];
+        for (int copy = 0; copy < ES_SKETCH_COPIES; copy++)
+            places[copy] = Y.rows - es_sketch_offset(run, copy, Y.rows);
+        for (int64_t row = run; row < es_min(run + Y.rows, X.rows); row++)
+            for (int copy = 0; copy < ES_SKETCH_COPIES; copy++) {
+                places[copy] = places[copy] == Y.rows ? 0 : places[copy];
                 const REAL sign = (REAL)es_sketch_sign(row, copy);
                 const REAL *x = (const REAL *)X.data + row * X.stride;
-                REAL *y = (REAL *)Y.data + i * Y.stride;
-                for (int64_t j = 0; j < Y.columns && row < X.rows; j += LANES)
+                REAL *y = (REAL *)Y.data + places[copy]++ * Y.stride;
+                for (int64_t j = 0; j < Y.columns; j += LANES)
                     *(VECTOR *)(y + j) += sign * *(const VECTOR *)(x + j);
             }
-        }
+    }
 }
 
-static const es_kernels NAME(kernels) = {NAME(step),    NAME(add),        NAME(dots),  NAME(inner),
+static const es_kernels NAME(kernels) = {NAME(recur),   NAME(add),        NAME(dots),  NAME(inner),
                                          NAME(combine), NAME(accumulate), NAME(sketch)};
 
 #undef VECTOR

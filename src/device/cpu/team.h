@@ -7,7 +7,7 @@
 typedef struct {
     es_device device;
     const es_instruction_set *set;
-    int64_t *row_starts; /* threads + 1: equal work in a sparse product */
+    es_tiling tiling;
 } es_cpu;
 
 static inline const es_kernels *es_cpu_kernels(const es_device *device, es_scalar scalar)

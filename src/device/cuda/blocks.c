@@ -71,7 +71,9 @@ es_status es_gpu_accumulate(es_device *device, es_block X, es_block host, es_blo
     ES_CHECK(es_gpu_upload(device, host, weights));
     arguments.weights = weights.data;
     arguments.terms = host.columns;
-    arguments.width = arguments.columns / host.columns;
+    arguments.width = arguments.columns;
+    arguments.x_rows = X.rows / host.columns;
+    arguments.rows = Y.rows;
     arguments.columns = es_as_real(Y).columns;
     return es_gpu_launch(gpu, ES_ACCUMULATE_KERNEL + es_is_double(X.scalar),
                          arguments.rows * arguments.columns, &arguments);

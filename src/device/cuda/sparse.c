@@ -34,6 +34,17 @@ static es_status put_short_offsets(es_gpu *gpu, const es_matrix *matrix)
     return status;
 }
 
+static es_status put_singles(es_gpu *gpu, const double *values, int64_t count)
+{
+    float *singles;
+    ES_CHECK(ES_NEW(&gpu->device.error, singles, count));
+    for (int64_t i = 0; i < count; i++)
+        singles[i] = es_single(values[i]);
+    es_status status = put(gpu, &gpu->A.values[0], singles, count, sizeof *singles);
+    free(singles);
+    return status;
+}
+
 /* Y += factor A X. Or, unless `needed` is NULL, only ask how much workspace that takes. */
 static es_status multiply(es_gpu *gpu, double factor, es_block X, es_block Y, size_t *needed)
 {
@@ -103,7 +114,7 @@ es_status es_gpu_load(es_device *device, const es_matrix *matrix)
     es_gpu_unload(gpu);
     ES_CHECK(put(gpu, &A->offsets, matrix->offsets, matrix->rows + 1, sizeof(int64_t)));
     ES_CHECK(put(gpu, &A->columns, matrix->columns, entries, sizeof(int32_t)));
-    ES_CHECK(put(gpu, &A->values[0], matrix->singles, numbers, sizeof(float)));
+    ES_CHECK(put_singles(gpu, matrix->values, numbers));
     ES_CHECK(put(gpu, &A->values[1], matrix->values, numbers, sizeof(double)));
     if (gpu->uses_cusparse && entries > 0 && entries < MOST_FOR_CUSPARSE)
         ES_CHECK(prepare_cusparse(gpu, matrix));

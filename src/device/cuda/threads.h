@@ -34,7 +34,8 @@ typedef struct {
     /* Of `accumulate` and `sketch`, which have a thread for each entry of Y, and whose `rows` and
      * `columns` are Y's. */
     const void *weights; /* with `terms` in a row */
-    int64_t terms, width, x_rows;
+    int64_t terms, width;
+    int64_t x_rows; /* of one term, or of all X */
 } es_block_arguments;
 
 #define ES_JOIN_(a, b) a##b

@@ -77,7 +77,7 @@ ES_PORTABLE void NAME(accumulate)(const es_block_arguments *a, int64_t thread)
     const REAL *weights = (const REAL *)a->weights + column / a->width * a->terms;
     REAL sum = 0;
     for (int64_t k = 0; k < a->terms; k++)
-        sum += weights[k] * x[k * a->width];
+        sum += weights[k] * x[k * a->x_rows * a->x_stride];
     ((REAL *)a->y)[row * a->y_stride + column] += sum;
 }
 

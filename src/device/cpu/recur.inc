@@ -1,0 +1,147 @@
+/* The recurrence on a packed matrix: a part of kernels.inc. A bundle's rows are summed side by
+ * side, in `count` vectors each. */
+
+/* What is fixed when the loops are unrolled. */
+typedef struct {
+    int count;
+    bool is_complex;
+    int64_t x_stride, y_stride, z_stride;
+} NAME(form);
+
+/* sum += value times x. For a complex value, i (a + ib) = -b + ia. */
+UNROLLED void NAME(add_entry)(NAME(form) form, const REAL *value, const REAL *x, VECTOR *sum)
+{
+    for (int v = 0; v < form.count; v++) {
+        VECTOR z = ((const VECTOR *)x)[v], swapped = z, sign = z;
+        sum[v] += value[0] * z;
+        if (!form.is_complex)
+            continue;
+        for (int lane = 0; lane < LANES; lane++) {
+            swapped[lane] = z[lane ^ 1];
+            sign[lane] = lane % 2 ? 1 : -1;
+        }
+        sum[v] += (value[1] * sign) * swapped;
+    }
+}
+
+/* x is at the bundle's first row. */
+UNROLLED void NAME(bundle_product)(NAME(form) form, const int32_t *list, const REAL *value,
+                                   const REAL *x, VECTOR sum[ES_BUNDLE][2])
+{
+    enum { AHEAD = 256 };
+    const int64_t parts = form.is_complex ? 2 : 1;
+    const int32_t *index = list + 3;
+    EACH_ROW(i)
+        sum[i][0] = sum[i][1] = (VECTOR){0};
+    for (const int32_t *end = index + list[0]; index < end; index++, value += parts) {
+        const REAL *from = x + *index * form.x_stride;
+        OPAQUE(from);
+        EACH_ROW(i)
+            NAME(add_entry)(form, value, from + i * form.x_stride, sum[i]);
+    }
+    for (const int32_t *end = index + list[1]; index < end; index++, value += ES_BUNDLE * parts) {
+        __builtin_prefetch(value + AHEAD);
+        EACH_ROW(i)
+            NAME(add_entry)(form, value + i * parts, x + *index * form.x_stride, sum[i]);
+    }
+    for (int32_t k = 0; k < list[2]; k++, index += ES_BUNDLE, value += ES_BUNDLE * parts) {
+        __builtin_prefetch(value + AHEAD);
+        __builtin_prefetch(index + AHEAD);
+        EACH_ROW(i)
+            NAME(add_entry)(form, value + i * parts, x + index[i] * form.x_stride, sum[i]);
+    }
+}
+
+/* The step's factors, in this precision. */
+typedef struct {
+    REAL product, current, previous, source;
+    bool has_previous, has_source;
+} NAME(factors);
+
+UNROLLED void NAME(finish_rows)(NAME(form) form, NAME(factors) step, int rows, bool has_previous,
+                                bool has_source, const double *diagonal, VECTOR sum[ES_BUNDLE][2],
+                                const REAL *x, REAL *y, const REAL *z)
+{
+    EACH_ROW(i) {
+        if (i >= rows)
+            continue;
+        const REAL current = step.current + step.product * (REAL)diagonal[i];
+        for (int v = 0; v < form.count; v++) {
+            VECTOR rest = current * ((const VECTOR *)(x + i * form.x_stride))[v];
+            if (has_previous)
+                rest += step.previous * ((const VECTOR *)(y + i * form.y_stride))[v];
+            if (has_source)
+                rest += step.source * ((const VECTOR *)(z + i * form.z_stride))[v];
+            ((VECTOR *)(y + i * form.y_stride))[v] = step.product * sum[i][v] + rest;
+        }
+    }
+}
+
+UNROLLED void NAME(step_tile)(NAME(form) form, const es_packed *A, NAME(factors) step, es_tile tile,
+                              const REAL *x, REAL *y, const REAL *z)
+{
+    const es_bundle *bundle = A->bundles + tile.first / ES_BUNDLE;
+    const int32_t *indices = A->indices;
+    const REAL *values = A->VALUES;
+    x += tile.first * form.x_stride;
+    y += tile.first * form.y_stride;
+    z += tile.first * form.z_stride;
+    for (int left = tile.last - tile.first; left > 0; left -= ES_BUNDLE, bundle++) {
+        const double *diagonal = bundle->diagonal;
+        VECTOR sum[ES_BUNDLE][2];
+        NAME(bundle_product)(form, indices + bundle->indices, values + bundle->values, x, sum);
+        if (left < ES_BUNDLE || !step.has_previous)
+            NAME(finish_rows)
+            (form, step, left, step.has_previous, step.has_source, diagonal, sum, x, y, z);
+        else if (step.has_source)
+            NAME(finish_rows)(form, step, ES_BUNDLE, true, true, diagonal, sum, x, y, z);
+        else
+            NAME(finish_rows)(form, step, ES_BUNDLE, true, false, diagonal, sum, x, y, z);
+        x += ES_BUNDLE * form.x_stride;
+        y += ES_BUNDLE * form.y_stride;
+        z += ES_BUNDLE * form.z_stride;
+    }
+}
+
+/* Panels with rows of so many `lines` and no gaps; or for 0, any panels. */
+UNROLLED void NAME(recur_on)(int lines, bool is_complex, const es_packed *A, const es_step *steps,
+                             int64_t count, es_block X, es_block Y, es_block Z, es_tiles tiles)
+{
+    const int64_t length = (int64_t)lines * LINE_VECTORS * LANES;
+    for (const es_tile *tile = tiles.items; tile < tiles.items + tiles.count; tile++) {
+        if (tile->step >= count)
+            continue;
+        const es_block *x = tile->step % 2 ? &Y : &X, *y = tile->step % 2 ? &X : &Y;
+        const es_step *step = &steps[tile->step];
+        const NAME(form)
+            form = {lines == 2 || LINE_VECTORS > 1 ? 2 : 1, is_complex, lines ? length : x->stride,
+                    lines ? length : y->stride, lines ? length : Z.stride};
+        const NAME(factors)
+            factors = {(REAL)step->product, (REAL)step->current, (REAL)step->previous,
+                       (REAL)step->source,  step->previous != 0, step->source != 0};
+        for (int64_t j = 0; j < (lines ? length : X.columns); j += form.count * LANES)
+            NAME(step_tile)
+            (form, A, factors, *tile, (const REAL *)x->data + j, (REAL *)y->data + j,
+             (const REAL *)Z.data + j);
+    }
+}
+
+static void NAME(recur)(const es_matrix *A, const es_step *steps, int64_t count, es_block X,
+                        es_block Y, es_block Z, es_tiles tiles)
+{
+    const bool has_gaps = X.stride != X.columns || Y.stride != X.stride || Z.stride != X.stride;
+    const int64_t lines = has_gaps ? 0 : X.columns * es_scalar_bytes(X.scalar) / ES_CACHE_LINE;
+    X = es_as_real(X);
+    Y = es_as_real(Y);
+    Z = es_as_real(Z);
+    if (A->is_complex && lines == 2)
+        NAME(recur_on)(2, true, &A->packed, steps, count, X, Y, Z, tiles);
+    else if (A->is_complex)
+        NAME(recur_on)(0, true, &A->packed, steps, count, X, Y, Z, tiles);
+    else if (lines == 2)
+        NAME(recur_on)(2, false, &A->packed, steps, count, X, Y, Z, tiles);
+    else if (lines == 1)
+        NAME(recur_on)(1, false, &A->packed, steps, count, X, Y, Z, tiles);
+    else
+        NAME(recur_on)(0, false, &A->packed, steps, count, X, Y, Z, tiles);
+}

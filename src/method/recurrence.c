@@ -1,0 +1,240 @@
+/*     filter a random block V to a cell of angles that holds all the slices
+ *     for each stride-th term T_k(A) V
+ *         hold it, and its sketch
+ *         when enough are held, add them, with each window's weights, to that window's columns */
+#include "method/recurrence.h"
+
+#include "core/memory.h"
+#include "device/operations.h"
+#include "filter/chebyshev.h"
+
+#include <math.h>
+
+/* How far a task's outer slices look beyond it: a share of it, and radians times degree. */
+#define GUARD_SHARE 0.04
+#define GUARD_RESOLUTION 6.0
+
+es_range es_bank_angles(const es_slice *slices, int64_t count)
+{
+    return es_shape_lobe(ES_BAND_PASS, slices->bounds,
+                         (es_range){slices->range.low, slices[count - 1].range.high});
+}
+
+es_range es_bank_band(const es_slice *slices, int64_t count, int64_t index)
+{
+    const es_slice *own = slices + index, *first = own, *last = own;
+    es_range band = es_bank_angles(own, 1);
+    bool opens = index == 0 || !es_are_one_task(own - 1, own);
+    bool closes = index == count - 1 || !es_are_one_task(own, own + 1);
+
+    while (closes && first > slices && es_are_one_task(first - 1, first))
+        first--;
+    while (opens && last < slices + count - 1 && es_are_one_task(last, last + 1))
+        last++;
+    es_range all = es_bank_angles(first, last - first + 1);
+    double guard = GUARD_SHARE * (all.high - all.low) + GUARD_RESOLUTION / (double)own->degree;
+    return (es_range){fmax(band.low - opens * guard, 0), fmin(band.high + closes * guard, ES_PI)};
+}
+
+es_range es_bank_reach(const es_slice *slices, int64_t count)
+{
+    es_range reach = {ES_PI, 0};
+    for (int64_t i = 0; i < count; i++) {
+        es_range band = es_windows_reach(es_bank_band(slices, count, i), slices[i].degree);
+        reach = (es_range){fmin(reach.low, band.low), fmax(reach.high, band.high)};
+    }
+    return reach;
+}
+
+static es_status design_windows(void *context, int64_t index, es_error *error)
+{
+    es_recurrence *self = context;
+    return es_windows_design(&self->windows[index], es_bank_band(self->slices, self->count, index),
+                             self->slices[index].degree, self->stride, error);
+}
+
+es_status es_recurrence_design(es_recurrence *recurrence, es_device *device, const es_slice *slices,
+                               int64_t count)
+{
+    es_recurrence *self = recurrence;
+    *self = (es_recurrence){slices, count, .stride = slices->stride};
+
+    /* Slices that have lost their neighbours look further, which may take them out of the cell. */
+    while (es_cell_degree(es_bank_reach(slices, count), self->stride) < 0)
+        self->stride--;
+    ES_CHECK(ES_NEW(&device->error, self->windows, count));
+    ES_CHECK(ES_NEW(&device->error, self->starts, count + 1));
+    ES_CHECK(es_device_each(device, count, design_windows, self));
+    for (int64_t i = 0; i < count; i++) {
+        self->starts[i + 1] = self->starts[i] + self->windows[i].count;
+        self->terms = es_max(self->terms, self->windows[i].terms);
+        self->largest = es_max(self->largest, self->windows[i].count * slices->width);
+    }
+    self->height = (int64_t)(ES_SKETCH_HEIGHT * (double)self->largest);
+    return ES_OK;
+}
+
+void es_recurrence_release(es_recurrence *recurrence)
+{
+    for (int64_t i = 0; recurrence->windows && i < recurrence->count; i++)
+        es_windows_release(&recurrence->windows[i]);
+    free(recurrence->windows);
+    free(recurrence->starts);
+    *recurrence = (es_recurrence){0};
+}
+
+es_status es_bases_create(es_bases *bases, const es_recurrence *recurrence, es_device *device,
+                          int64_t columns)
+{
+    es_scalar scalar = es_device_scalar(device);
+    *bases = (es_bases){0};
+    ES_CHECK(es_block_create(device, scalar, device->matrix->rows, columns, &bases->vectors));
+    return es_block_create(device, scalar, 2 * recurrence->height + recurrence->largest, columns,
+                           &bases->sketches);
+}
+
+void es_bases_destroy(es_bases *bases, es_device *device)
+{
+    es_block_destroy(device, &bases->vectors);
+    es_block_destroy(device, &bases->sketches);
+}
+
+typedef struct {
+    const es_recurrence *design;
+    es_device *device;
+    const es_task *task;
+    es_bases bases;
+    es_block term, before;
+    es_block samples, sketches; /* stacks of the terms that are held */
+    int64_t pitch;              /* rows from one sample to the next */
+    es_dense weights;
+    es_ending ending; /* ES_SOLVED while all is well */
+} run;
+
+static bool proceed(run *self, int64_t matvecs)
+{
+    if (!self->task->proceed(self->task, matvecs) && self->ending == ES_SOLVED)
+        self->ending = ES_STOPPED;
+    return self->ending == ES_SOLVED;
+}
+
+static es_status start(run *self, int64_t part)
+{
+    es_status status = ES_OK;
+    es_device *device = self->device;
+    const es_recurrence *design = self->design;
+    es_mark mark = es_scratch_mark(device);
+    es_random random = es_random_stream(
+        self->task->seed, ~es_hash_bytes((uint64_t)part, &design->slices->cuts, sizeof(es_range)));
+    es_chebyshev chebyshev;
+    es_peak cell = {0};
+
+    ES_TRY(es_block_randomize(device, &random, self->term));
+    if (design->stride == 1)
+        return ES_OK;
+    ES_TRY(es_cell_design(&cell, design->slices->bounds,
+                          es_bank_reach(design->slices, design->count), design->stride,
+                          &device->error));
+    ES_TRY(es_chebyshev_open(&chebyshev, device, &cell, self->term.columns));
+    ES_TRY(chebyshev.filter.apply(&chebyshev.filter, device, self->term, self->term));
+    (void)proceed(self, chebyshev.filter.matvecs);
+done:
+    es_peak_release(&cell);
+    es_scratch_release(device, mark);
+    es_scratch_trim(device);
+    return status;
+}
+
+/* Add the `held` samples, which start at this term, to the windows that reach so far. */
+static es_status accumulate(run *self, int64_t term, int64_t held)
+{
+    const es_recurrence *design = self->design;
+    const es_windows *windows = design->windows;
+    int64_t first = 0, last = design->count, width = self->term.columns, height = design->height;
+    while (windows[first].terms <= term)
+        first++;
+    while (windows[last - 1].terms <= term)
+        last--;
+    es_dense weights =
+        es_dense_part(self->weights, 0, 0, design->starts[last] - design->starts[first], held);
+    int64_t column = design->starts[first] * width, columns = weights.rows * width;
+
+    for (int64_t advanced = 1; advanced >= 0; advanced--) {
+        for (int64_t i = first, row = 0; i < last; i++)
+            for (int64_t window = 0; window < windows[i].count; window++, row++)
+                for (int64_t k = 0; k < held; k++)
+                    es_dense_set(weights, row, k,
+                                 es_window_weight(&windows[i], window, term + k, advanced));
+        es_block sketch = es_rows(self->bases.sketches, advanced * height, height);
+        ES_CHECK(es_block_accumulate(self->device, es_rows(self->sketches, 0, held * height),
+                                     weights, es_columns(sketch, column, columns)));
+    }
+    return es_block_accumulate(self->device, es_rows(self->samples, 0, held * self->pitch), weights,
+                               es_columns(self->bases.vectors, column, columns));
+}
+
+/* No term is longer than V, unless the spectrum reaches beyond the bounds. */
+static es_status check_bounded(run *self)
+{
+    double square;
+    ES_CHECK(es_block_dot(self->device, self->term, self->term, &square));
+    if (!(square < 100 + 4 * (double)(self->term.rows * es_as_real(self->term).columns)))
+        self->ending = ES_OUT_OF_BOUNDS;
+    return ES_OK;
+}
+
+static es_status sample_all(run *self)
+{
+    es_device *device = self->device;
+    const es_recurrence *design = self->design;
+    es_scalar scalar = self->term.scalar;
+    int64_t width = self->term.columns, stride = design->stride, height = design->height;
+    int64_t held = es_min(ES_BANK_SAMPLES, design->terms);
+    es_step *steps;
+
+    self->pitch = es_round_up(self->term.rows, 64) + 3; /* so that samples share no cache set */
+    ES_CHECK(es_scratch_panel(device, scalar, width, &self->before));
+    ES_CHECK(es_scratch_block(device, scalar, held * self->pitch, width, &self->samples));
+    ES_CHECK(es_scratch_block(device, scalar, held * height, width, &self->sketches));
+    ES_CHECK(
+        es_scratch_dense(device, ES_DOUBLE, design->starts[design->count], held, &self->weights));
+    ES_CHECK(ES_SCRATCH(device, steps, stride + 1));
+    for (int64_t i = 0; i <= stride; i++)
+        steps[i] = es_chebyshev_step(design->slices->bounds, i ? 2 : 1, i ? -1 : 0);
+
+    for (int64_t k = 0; k < design->terms && proceed(self, k ? stride * width : 0); k++) {
+        int64_t slot = k % held;
+        if (k)
+            ES_CHECK(es_block_recur(device, steps + (k > 1), stride, &self->term, &self->before,
+                                    self->term));
+        ES_CHECK(es_block_copy(device, self->term,
+                               es_rows(self->samples, slot * self->pitch, self->pitch)));
+        ES_CHECK(
+            es_block_sketch(device, self->term, es_rows(self->sketches, slot * height, height)));
+        if (slot + 1 < held && k + 1 < design->terms)
+            continue;
+        ES_CHECK(check_bounded(self));
+        ES_CHECK(accumulate(self, k - slot, slot + 1));
+    }
+    return ES_OK;
+}
+
+es_status es_recurrence_run(const es_recurrence *recurrence, es_device *device, const es_task *task,
+                            int64_t part, int64_t parts, es_bases bases, es_ending *ending)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    run self = {recurrence, device, task, bases, .ending = ES_SOLVED};
+
+    ES_TRY(es_block_zero(device, bases.vectors));
+    ES_TRY(es_block_zero(device, bases.sketches));
+    ES_TRY(es_scratch_panel(device, bases.vectors.scalar, recurrence->slices->width / parts,
+                            &self.term));
+    ES_TRY(start(&self, part));
+    ES_TRY(sample_all(&self));
+done:
+    *ending = self.ending;
+    es_scratch_release(device, mark);
+    es_scratch_trim(device);
+    return status;
+}
