@@ -1,5 +1,8 @@
 add_executable(bench_kernels bench/kernels.c)
 target_link_libraries(bench_kernels PRIVATE es_numerics)
+target_compile_options(bench_kernels PRIVATE -ffp-contract=fast)
+add_executable(bench_devices bench/devices.c)
+target_link_libraries(bench_devices PRIVATE es_driver)
 
 pkg_check_modules(CMOCKA IMPORTED_TARGET cmocka)
 find_package(Python3 COMPONENTS Interpreter)
@@ -12,7 +15,7 @@ add_library(test_support STATIC support.c)
 target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC es_driver PkgConfig::CMOCKA)
 
-foreach(name core matrix device plan probe solver property allocation)
+foreach(name core matrix device plan probe solver crews property allocation)
   add_executable(test_${name} test_${name}.c)
   target_link_libraries(test_${name} PRIVATE test_support)
   add_test(NAME ${name} COMMAND test_${name})

@@ -74,6 +74,12 @@ class Simulated(Jobs, ProgramTest):
         self.assertIn(event, events)
         return {piece["device"] for piece in summary["slices"]}
 
+    def test_gpus_share_a_recurrence_by_columns(self):
+        for fault, event in (("", []), ("lost:1:60", ["fault"])):
+            self.use(8, fault)
+            command = [BUILD / "bin" / "test_crews", "cuda", *event]
+            subprocess.run(command, env=self.environment, check=True)
+
     def test_running_out_of_memory_splits_the_slice(self):
         self.assertEqual(self.survives(1, "oom:0:300", ("split", "cuda:0")), {"cuda:0"})
 

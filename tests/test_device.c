@@ -1,6 +1,7 @@
 /* The portable kernels against the definitions, and every other CPU device against those. */
 #include "device/compare.h"
 #include "device/cpu/cpu.h"
+#include "device/cpu/team.h"
 #include "method/orthogonalize.h"
 #include "support.h"
 
@@ -74,7 +75,8 @@ static void check_products(es_device *device, es_block X, es_block Y, es_block Z
             if (i == j)
                 require_close(X, dots[j] / 10, creal(sum) / 10);
         }
-    OK(es_block_combine(device, X, H, Z), &device->error);
+    OK(es_block_copy(device, X, Z), &device->error);
+    OK(es_block_rotate(device, Z, H), &device->error);
     for (int64_t i = 0; i < X.rows; i++)
         for (int64_t j = 0; j < Z.columns; j++) {
             double complex sum = 0;
@@ -102,6 +104,44 @@ TEST(the_portable_kernels_follow_their_definitions)
         es_device_close(device);
         es_matrix_release(&A);
     }
+}
+
+/* Stencils, dense blocks and a last bundle that is short, in caches that force each kind of order.
+ */
+TEST(no_order_of_the_tiles_changes_a_bit)
+{
+    static const es_step steps[] = {{1, 0.1, 0, 1}, {2, 0, -1, 0}, {1, 1, -1, 0.5}, {1, 0, -1, 0},
+                                    {1, 0, -1, 1},  {2, 0, -1, 0}, {1, 1, -1, 0.5}};
+    static const char *const models[] = {"{model: anderson, shape: [13, 15, 17]}",
+                                         "{model: torus, shape: [9, 10, 21]}",
+                                         "{model: cluster, radius: 9, atom_radius: 5}"};
+    int deepest = 0;
+    for (int i = 0; i < 4 * ES_COUNT(models); i++) {
+        es_matrix A = normalized(models[i / 4]);
+        es_device *device = open_cpu(1 + i % 4, &es_kernels_portable, &A);
+        es_tiling *tiling = &((es_cpu *)device)->tiling;
+        es_error *error = &device->error;
+        es_random random = es_random_stream(1, (uint64_t)i);
+        es_block b[5];
+        double gap;
+        OK(es_tiling_make(tiling, &A, device->threads, 40000L << i % 4, 128, error), error);
+        deepest = (int)es_max(deepest, tiling->depth);
+        for (int k = 0; k < 5; k++) {
+            OK(es_scratch_panel(device, es_device_scalar(device), 8, &b[k]), error);
+            OK(es_block_randomize(device, &random, b[k]), error);
+        }
+        check_step(device, b[0], b[1], b[4], b[2]);
+        OK(es_block_copy(device, b[0], b[2]), error);
+        OK(es_block_recur(device, steps, ES_COUNT(steps), &b[0], &b[1], b[4]), error);
+        for (int k = 0; k < ES_COUNT(steps); k++)
+            OK(es_block_recur(device, &steps[k], 1, &b[2], &b[3], b[4]), error);
+        OK(es_block_add(device, -1, b[0], 1, b[2]), error);
+        OK(es_block_dot(device, b[2], b[2], &gap), error);
+        assert_true(gap == 0);
+        es_device_close(device);
+        es_matrix_release(&A);
+    }
+    assert_true(deepest >= 4);
 }
 
 TEST(each_instruction_set_gives_the_portable_result)
@@ -176,6 +216,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_portable_kernels_follow_their_definitions),
+        cmocka_unit_test(no_order_of_the_tiles_changes_a_bit),
         cmocka_unit_test(each_instruction_set_gives_the_portable_result),
         cmocka_unit_test(a_slightly_wrong_device_is_caught),
         cmocka_unit_test(lost_rank_is_repaired_and_no_direction_is_lost),

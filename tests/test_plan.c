@@ -68,6 +68,39 @@ TEST(cuts_balance_the_cost_and_each_slice_has_its_own_filter)
     job_free(planned);
 }
 
+static void require_recipe_repeats(const job *planned)
+{
+    const es_run *run = &planned->run;
+    es_recipe recipe;
+    es_plan again;
+    es_error error;
+    OK(es_recipe_of(&run->plan, &recipe, &error), &error);
+    OK(es_plan_make(&run->planner, run->interval, recipe, &again, &error), &error);
+    assert_true(again.count == run->plan.count && again.seconds == run->plan.seconds);
+    es_recipe_release(&recipe);
+    es_plan_release(&again);
+}
+
+TEST(many_devices_share_a_long_recurrence)
+{
+    job *planned = job_plan(load("{model: anderson, shape: [32, 32, 32]}"),
+                            "interval=[-0.1, 0.1]; devices=cpu,cpu,cpu,cpu; threads=4");
+    assert_true(planned->run.plan.slices[0].parts > 1 && planned->run.plan.exchanged_bytes > 0);
+    require_recipe_repeats(planned);
+    job_free(planned);
+}
+
+TEST(the_end_of_a_spectrum_goes_to_lanczos_and_the_rest_to_the_bank)
+{
+    job *planned =
+        job_plan(load("{model: cluster, radius: 16, atom_radius: 5}"), "interval=[-2, 4]");
+    const es_plan *plan = &planned->run.plan;
+    assert_int_equal(plan->slices[0].method, ES_METHOD_LANCZOS);
+    assert_int_equal(plan->slices[plan->count - 1].method, ES_METHOD_FILTER_BANK);
+    require_recipe_repeats(planned);
+    job_free(planned);
+}
+
 TEST(a_slow_device_takes_only_what_it_can_finish_in_time)
 {
     double costs[] = {10, 10, 1, 10, 10}, alone[] = {10};
@@ -83,6 +116,8 @@ int main(void)
         cmocka_unit_test(bounds_hold_the_spectrum_and_the_count_is_within_its_error_bar),
         cmocka_unit_test(a_filter_is_at_least_its_level_on_its_slice),
         cmocka_unit_test(cuts_balance_the_cost_and_each_slice_has_its_own_filter),
+        cmocka_unit_test(many_devices_share_a_long_recurrence),
+        cmocka_unit_test(the_end_of_a_spectrum_goes_to_lanczos_and_the_rest_to_the_bank),
         cmocka_unit_test(a_slow_device_takes_only_what_it_can_finish_in_time),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,6 +1,8 @@
 /* The completeness check, on its own. */
 #include "filter/chebyshev.h"
+#include "method/mend.h"
 #include "method/probe.h"
+#include "method/ritz.h"
 #include "support.h"
 
 #include <math.h>
@@ -60,10 +62,49 @@ TEST(a_removed_pair_is_found_with_every_seed)
     job_free(solved);
 }
 
+TEST(a_pair_that_narrowly_misses_is_mended_and_a_hopeless_one_dropped)
+{
+    enum { ROWS = 400, PAIRS = 8 };
+    double spectrum[ROWS], values[PAIRS], residuals[PAIRS];
+    for (int i = 0; i < ROWS; i++)
+        spectrum[i] = 0.9 * i / ROWS;
+    job *planned = job_plan(planted(spectrum, ROWS, false, 0, 1), "interval=[0.4, 0.5]");
+    es_device *device = planned->run.team.host;
+    es_random random = es_random_stream(1, 1);
+    es_task task = {planned->run.plan.slices, 1, .tolerance = 1e-10};
+    es_known pairs = {PAIRS, values, residuals};
+    es_block X, noise;
+    int64_t matvecs;
+
+    OK(es_scratch_panel(device, ES_DOUBLE, PAIRS, &X), &device->error);
+    OK(es_scratch_panel(device, ES_DOUBLE, PAIRS, &noise), &device->error);
+    OK(es_block_randomize(device, &random, noise), &device->error);
+    OK(es_block_add(device, 1e-10, noise, 0, es_columns(X, 2, 1)), &device->error);
+    OK(es_block_add(device, 1e-8, es_columns(noise, 1, 1), 0, es_columns(X, 5, 1)), &device->error);
+    for (int64_t row = 0, j = 0; row < ROWS; row++) {
+        double value = device->matrix->offsets[row + 1] > device->matrix->offsets[row]
+                           ? device->matrix->values[device->matrix->offsets[row]]
+                           : 0;
+        if (value >= spectrum[200] && value < spectrum[200 + PAIRS]) {
+            values[j] = value;
+            *(double *)es_block_at(X, row, j++) = 1;
+        }
+    }
+    OK(es_residuals(device, X, values, residuals), &device->error);
+    assert_true(residuals[2] > 3 * task.tolerance);
+    OK(es_mend(device, &task, X, &pairs, &matvecs), &device->error);
+    assert_int_equal(pairs.count, PAIRS - 1);
+    OK(es_residuals(device, es_columns(X, 0, pairs.count), values, residuals), &device->error);
+    for (int j = 0; j < pairs.count; j++)
+        assert_true(residuals[j] <= task.tolerance);
+    job_free(planned);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_removed_pair_is_found_with_every_seed),
+        cmocka_unit_test(a_pair_that_narrowly_misses_is_mended_and_a_hopeless_one_dropped),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

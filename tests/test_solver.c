@@ -76,6 +76,15 @@ TEST(the_bank_shares_a_recurrence_and_needs_no_help)
     free(spectrum);
 }
 
+TEST(each_slice_may_have_its_own_method)
+{
+    job *planned = plan_box(
+        "interval=[0, 2.5]; slices=4; method=[lanczos, filter-bank, filter-bank, lanczos]");
+    const es_slice *slices = planned->run.plan.slices;
+    assert_true(!slices[0].stride && es_are_one_task(&slices[1], &slices[2]) && !slices[3].stride);
+    finish_box(planned, "");
+}
+
 TEST(tolerances_are_met_at_both_extremes)
 {
     finish_box(plan_box("interval=[2, 2.5]; slices=2; tolerance=1e-14"), "");
@@ -166,7 +175,7 @@ TEST(a_count_far_above_the_estimate_grows_the_basis)
 
 TEST(a_slice_that_outgrows_its_memory_is_split)
 {
-    finish_box(starved_box(5 * ES_MIB), "split");
+    finish_box(starved_box(4 * ES_MIB), "split");
 }
 
 TEST(a_small_basis_is_restarted)
@@ -218,6 +227,7 @@ int main(int count, char **words)
         cmocka_unit_test(slices_threads_and_devices_do_not_change_the_eigenvalues),
         cmocka_unit_test(any_degree_gives_the_same_list),
         cmocka_unit_test(the_bank_shares_a_recurrence_and_needs_no_help),
+        cmocka_unit_test(each_slice_may_have_its_own_method),
         cmocka_unit_test(tolerances_are_met_at_both_extremes),
         cmocka_unit_test(selectors_count_from_the_right_place),
         cmocka_unit_test(odd_matrices_are_solved),

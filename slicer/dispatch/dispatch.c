@@ -3,6 +3,7 @@
 #include "core/memory.h"
 #include "core/number.h"
 #include "device/operations.h"
+#include "dispatch/crews.h"
 #include "dispatch/queue.h"
 #include "plan/cost.h"
 #include "plan/schedule.h"
@@ -36,6 +37,7 @@ struct shared {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     es_queue queue;
+    es_crews crews;
     worker workers[ES_MOST_DEVICES];
     es_worker_state states[ES_MOST_DEVICES];
     int busy;
@@ -215,15 +217,19 @@ static es_status recover(worker *self, es_status fault)
     for (int i = 0; i < all->dispatcher->team->count; i++)
         if (all->workers[i].device->is_lost)
             all->states[i].slowness = INFINITY;
-    for (const es_slice *slice = self->task.slices; slice < self->task.slices + self->task.count;
-         slice++)
-        if (slice->group >= 0 && shrinks) {
+
+    es_slice *slices = self->task.slices, *end = slices + self->task.count, *left = slices;
+    while (left < end && left->group < 0)
+        left++;
+    for (es_slice *slice = left; slice < end; slice++) {
+        if (left > slices) /* the crew's windows are for the whole task */
+            slice->parts = 1;
+        if (shrinks)
             ES_CHECK(split(self, slice, slice->bytes / 4 * 3, cause.message));
-        } else if (slice->group >= 0) {
+        else
             tell(self, slice, "retry", "the slice went back to the queue");
-            ES_CHECK(es_queue_add(&all->queue, slice, 1, 0, &self->device->error));
-        }
-    return ES_OK;
+    }
+    return shrinks ? ES_OK : es_queue_add(&all->queue, left, end - left, 0, &self->device->error);
 }
 
 static void run_task(worker *self, es_worker_state *state)
@@ -234,6 +240,7 @@ static void run_task(worker *self, es_worker_state *state)
                     .count = self->task.count,
                     .tolerance = dispatcher->planner->designer.tolerance,
                     .seed = dispatcher->seed,
+                    .exchange = es_crews_find(&all->crews, self->task.slices),
                     .proceed = proceed,
                     .note = note,
                     .deliver = deliver,
@@ -321,6 +328,8 @@ es_status es_dispatch(es_dispatcher *dispatcher, const es_slice *slices, int64_t
             es_cost_slowness(planner->devices[i]) / es_cost_slowness(planner->designer.device);
     }
     all->status = es_queue_add(&all->queue, slices, count, 0, error);
+    if (all->status == ES_OK)
+        all->status = es_crews_open(&all->crews, slices, count, error);
     work_together(all, planner->device_count);
 
     if (all->queue.count && is_stopping(all))
@@ -329,6 +338,7 @@ es_status es_dispatch(es_dispatcher *dispatcher, const es_slice *slices, int64_t
         dispatcher->file_seconds += all->workers[i].file_seconds / planner->device_count;
     es_status status = all->status;
     es_queue_release(&all->queue);
+    es_crews_close(&all->crews);
     pthread_cond_destroy(&all->changed);
     pthread_mutex_destroy(&all->lock);
     free(all);

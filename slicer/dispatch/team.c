@@ -28,9 +28,7 @@ static int count_on_host(const es_team *team)
 
 static es_status open_cpu(int threads, const es_matrix *matrix, es_device **device, es_error *error)
 {
-    const es_instruction_set *set;
-    ES_CHECK(es_cpu_choose_instruction_set(&set, error));
-    ES_CHECK(es_cpu_open(threads, set, device, error));
+    ES_CHECK(es_cpu_open_best(threads, device, error));
     es_status status = es_device_load(*device, matrix);
     if (status != ES_OK)
         *error = (*device)->error;

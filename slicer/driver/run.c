@@ -59,7 +59,8 @@ static es_status take_survey(es_run *run, es_units units, es_error *error)
 
 void es_run_make_planner(es_run *run)
 {
-    run->planner = es_planner_make(&run->survey, run->team.devices, run->team.count, run->options);
+    run->planner = es_planner_make(&run->survey, run->team.devices, run->team.count,
+                                   run->team.memory - run->team.reserved, run->options->tolerance);
 }
 
 static es_status check_fit(const es_run *run, es_error *error)
@@ -94,8 +95,8 @@ es_status es_run_make_plan(es_run *run, es_error *error)
     es_plan_release(&run->plan);
     es_run_make_planner(run);
     run->interval = es_run_interval_for(run, (double)run->selector.last);
-    return es_plan_make(&run->planner, run->interval, &run->options->slices, &run->options->degree,
-                        &run->plan, error);
+    es_recipe recipe = {run->options->method, run->options->slices, run->options->degree};
+    return es_plan_make(&run->planner, run->interval, recipe, &run->plan, error);
 }
 
 es_status es_run_plan(es_run *run, const es_options *options, es_matrix *matrix,
@@ -139,7 +140,8 @@ double es_run_predicted_seconds(const es_run *run)
 
 int64_t es_run_predicted_bytes(const es_run *run)
 {
-    return es_team_peak_bytes(&run->team, run->plan.count, run->plan.bytes);
+    return es_team_peak_bytes(&run->team, run->plan.count, run->plan.bytes) +
+           run->plan.exchanged_bytes;
 }
 
 const char *es_run_reason(const es_run *run)

@@ -14,8 +14,6 @@
 #define ORTHOGONALITY_SHARE 50
 #define LOOSEST_ORTHOGONALITY 1e-6
 
-static const es_series automatic = {.number = ES_AUTO};
-
 static void warn(const es_run *run, const char *kind, const char *text)
 {
     es_listener_tell(&run->client, (es_event){kind, NULL, -1, text, ES_WARNING});
@@ -134,13 +132,14 @@ static es_status merge(es_run *run, es_error *error)
 
 static es_status solve_extension(es_run *run, es_range extension, es_error *error)
 {
-    const es_series *degree = run->options->degree.is_list ? &automatic : &run->options->degree;
+    es_recipe recipe = {.method.number = run->options->method.number,
+                        .degree.number = run->options->degree.number}; /* a list becomes `auto` */
     es_plan plan = {0};
     es_status status = ES_OK;
 
     if (extension.low >= extension.high || run->ending != ES_SOLVED)
         return ES_OK;
-    ES_TRY(es_plan_make(&run->planner, extension, &automatic, degree, &plan, error));
+    ES_TRY(es_plan_make(&run->planner, extension, recipe, &plan, error));
     for (int64_t i = 0; i < plan.count; i++)
         plan.slices[i].index += run->store.count;
     ES_TRY(solve_plan(run, &plan, error));

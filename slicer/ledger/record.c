@@ -125,29 +125,22 @@ es_status es_record_start(es_record *record, const es_options *options, es_error
  * `method`, `slices` and `degree`, since its interval is not among the settings. */
 static es_status resolve_settings(es_record *record, const es_run *run, es_error *error)
 {
-    const es_plan *plan = &run->plan;
     es_options resolved = *run->options;
     es_text text = {0};
-    double *numbers;
+    es_recipe recipe = {0};
 
-    ES_CHECK(ES_NEW(error, numbers, 2 * plan->count));
     resolved.threads = run->team.threads;
     resolved.memory = run->team.memory;
     resolved.devices = run->team.names;
     resolved.gpu_kernel = run->team.gpu_kernel;
-    if (resolved.selector.kind == ES_SELECT_INTERVAL)
-        resolved.method = plan->slices[0].method;
-    for (int64_t i = 0; i < plan->count; i++) {
-        numbers[i] = plan->slices[i].cuts.high;
-        numbers[plan->count + i] = (double)plan->slices[i].degree;
-    }
     if (resolved.selector.kind == ES_SELECT_INTERVAL) {
-        resolved.slices = (es_series){.is_list = true, .items = numbers, .count = plan->count - 1};
-        resolved.degree =
-            (es_series){.is_list = true, .items = numbers + plan->count, .count = plan->count};
+        ES_CHECK(es_recipe_of(&run->plan, &recipe, error));
+        resolved.method = recipe.method;
+        resolved.slices = recipe.slices;
+        resolved.degree = recipe.degree;
     }
     es_job_format(&resolved, &text);
-    free(numbers);
+    es_recipe_release(&recipe);
     return es_text_take(&text, &record->settings, error);
 }
 

@@ -13,11 +13,18 @@ double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, 
     const es_matrix *A = device->matrix;
     double row = (double)(columns * es_scalar_bytes(scalar)),
            entries = (double)es_matrix_entries(A);
-    double sweeps = ceil(row / (double)device->panel_bytes);
-    double matrix = entries * (double)(es_scalar_bytes(scalar) + 4) * sweeps;
-    double bytes = matrix + passes * (double)A->rows * row, cache = device->speed.cache;
-    double stream = device->speed.stream * (1 + cache * cache / (cache * cache + bytes * bytes));
-    return device->speed.latency + bytes / stream + entries * row / device->speed.gather;
+    double sweeps = ceil(row / (double)device->panel_bytes),
+           precision = es_is_double(scalar) ? 1 : 0.6;
+    double bytes = device->speed.matrix_bytes * precision * sweeps +
+                   (device->speed.passes + passes - 3) * (double)A->rows * row;
+    return device->speed.latency + bytes / device->speed.stream +
+           (entries + 3 * (double)A->rows) * row / device->speed.gather;
+}
+
+double es_cost_transfer(const es_device *device, double vectors)
+{
+    return vectors * (double)(device->matrix->rows * es_scalar_bytes(es_device_scalar(device))) /
+           device->speed.link;
 }
 
 double es_cost_product(const es_device *device, double wide, double narrow)
@@ -57,7 +64,8 @@ double es_cost_lanczos_seconds(const es_device *device, const es_slice *slice, d
         es_cost_product(device, basis, kept) + 2.3 * es_cost_product(device, found, found);
     double projected =
         LOOKS * es_lanczos_look_seconds(scalar, basis) + es_lanczos_look_seconds(scalar, found);
-    return filter + lanczos + probe + extraction + projected;
+    double transfers = es_cost_transfer(device, found + (device->is_host ? 3 * basis : 0));
+    return filter + lanczos + probe + extraction + projected + transfers;
 }
 
 int64_t es_cost_lanczos_bytes(const es_device *device, const es_slice *slice)

@@ -4,8 +4,11 @@
 
 #include "method/task.h"
 
-/* One step of the recurrence, which passes over this many blocks. */
+/* One step of the recurrence, which passes over this many blocks: 3, or more with a source. */
 double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, int passes);
+
+/* Moving vectors of length n to or from the host, or first touching memory for them. */
+double es_cost_transfer(const es_device *device, double vectors);
 
 /* A product that reads `wide` vectors of length n and reads or writes `narrow` of them. */
 double es_cost_product(const es_device *device, double wide, double narrow);

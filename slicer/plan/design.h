@@ -10,7 +10,6 @@ typedef struct {
     const es_device *device; /* whose speeds decide */
     int64_t budget;          /* bytes for one slice */
     double tolerance;        /* normalized */
-    es_method method;        /* that the user asked for */
     es_range bounds;         /* for the filters */
 } es_designer;
 

@@ -8,14 +8,22 @@
 #include <math.h>
 
 /* Vectors in a basis for each eigenvalue that its windows reach. The estimated density is smooth,
- * and the true one is not. */
-#define SURPLUS 1.2
+ * and the true one is not, least of all over a few eigenvalues. */
+static double surplus_for(double count)
+{
+    return 1.06 + 1.9 / sqrt(count + 25);
+}
+
+/* A narrow slice is the likelier to need Lanczos's help, which adds about this, over its count, to
+ * its cost. */
+#define RISK 10.0
 
 enum {
     LEAST_DEGREE = 64,
     RUN = 60,         /* eigenvalues over which the density is taken */
     CHECK_STEPS = 13, /* typical of the completeness check */
     MOST_STRIDE = 400,
+    LOOKS_A_SLICE = 16, /* its sketched eigenproblem costs as much as this many Hermitian ones */
 };
 
 /* The peak density, in eigenvalues a radian, over runs of eigenvalues that touch the range. */
@@ -40,7 +48,8 @@ static double degree_for(const es_designer *designer, const es_slice *slice, int
 {
     es_range band = es_shape_lobe(ES_BAND_PASS, slice->bounds, slice->range);
     double largest_basis = 6 * slice->count + 40 * (double)width;
-    return fmin(es_windows_degree(band, peak_density(designer, slice->range), width, SURPLUS),
+    return fmin(es_windows_degree(band, peak_density(designer, slice->range), width,
+                                  surplus_for(slice->count)),
                 ES_PI * largest_basis / (double)width / fmax(band.high - band.low, 1e-300));
 }
 
@@ -55,107 +64,150 @@ static double basis_of(const es_slice *slices, int64_t count, int64_t i)
            es_windows_expected(es_bank_band(slices, count, i), slices[i].degree);
 }
 
-/* A longer stride makes accumulation cheaper, and the filter to its cell dearer. */
-static estimate recurrence(const es_device *device, const es_slice *slices, int64_t count)
+static double bases_of(const es_slice *slices, int64_t count)
 {
+    double sum = 0;
+    for (int64_t i = 0; i < count; i++)
+        sum += basis_of(slices, count, i);
+    return sum;
+}
+
+static int64_t bytes_for(const es_device *device, double rows, double columns)
+{
+    return es_min(es_block_bytes(es_device_scalar(device), (int64_t)fmin(rows, 1e12),
+                                 (int64_t)fmin(columns, 1e12)),
+                  INT64_MAX / ES_MOST_SLICES / 8);
+}
+
+static double height_of(const es_slice *slices, int64_t count)
+{
+    double largest = 0;
+    for (int64_t i = 0; i < count; i++)
+        largest = fmax(largest, basis_of(slices, count, i));
+    return ES_SKETCH_HEIGHT * largest;
+}
+
+/* One part of a crew's recurrence. A longer stride makes accumulation cheaper, and the filter to
+ * its cell dearer. */
+static estimate estimate_part(const es_device *device, const es_slice *slices, int64_t count)
+{
+    es_scalar scalar = es_device_scalar(device);
     es_range reach = es_bank_reach(slices, count);
-    int64_t width = slices->width, longest = 0;
-    double step = es_cost_step(device, es_device_scalar(device), width, 3), sampling = 0;
+    int64_t width = slices->width / slices->parts, longest = 0;
+    double parts = (double)slices->parts, bases = bases_of(slices, count) / parts, sampling = 0;
     estimate best = {.seconds = INFINITY};
 
     for (int64_t i = 0; i < count; i++) {
         longest = es_max(longest, slices[i].degree);
-        sampling += (double)slices[i].degree / ES_BANK_SAMPLES *
-                    es_cost_accumulation(device, ES_BANK_SAMPLES, basis_of(slices, count, i));
+        sampling +=
+            (double)slices[i].degree / ES_BANK_SAMPLES *
+            es_cost_accumulation(device, ES_BANK_SAMPLES, basis_of(slices, count, i) / parts);
     }
-    sampling += (double)longest * 8 * es_cost_product(device, 0, (double)width);
+    sampling += (double)longest * 5 * es_cost_product(device, 0, (double)width);
     for (int64_t stride = 1; stride <= es_min(MOST_STRIDE, 1 + longest / LEAST_DEGREE); stride++) {
         int64_t cell = es_cell_degree(reach, stride);
-        double seconds = step * (1.2 * (double)cell + (double)longest) + sampling / (double)stride;
+        double seconds = (double)cell * es_cost_step(device, scalar, width, 4) +
+                         (double)longest * es_cost_step(device, scalar, width, 3) +
+                         sampling / (double)stride;
         if (cell >= 0 && seconds < best.seconds)
             best = (estimate){seconds, (double)(width * (cell + longest)), 0, stride};
     }
+
+    double rows = (double)device->matrix->rows, height = height_of(slices, count);
+    double held = (double)es_min(ES_BANK_SAMPLES, es_windows_terms(longest, best.stride));
+    if (device->is_host)
+        best.seconds += es_cost_transfer(device, 2 * (bases + held * (double)width));
+    best.bytes = bytes_for(device, rows, bases) + bytes_for(device, 2 * height, bases) +
+                 bytes_for(device, (held + 2) * (rows + height), (double)width);
     return best;
 }
 
-static estimate estimate_group(const es_device *device, const es_slice *slices, int64_t count)
+/* From a group's bases to its checked pairs. */
+static estimate estimate_rest(const es_device *device, const es_slice *slices, int64_t count,
+                              double height)
 {
     es_scalar scalar = es_device_scalar(device);
     es_slice whole = es_bank_whole(slices, count);
-    estimate total = recurrence(device, slices, count);
-    int64_t rows = device->matrix->rows, width = slices->width, longest = 0;
-    double bases = 0, largest = 0, squares = 0, check = CHECK_STEPS * (double)whole.degree;
+    double rows = (double)device->matrix->rows, bases = bases_of(slices, count);
+    double check = CHECK_STEPS * (double)whole.degree, largest = height / ES_SKETCH_HEIGHT;
+    double threads = (double)es_min(device->threads, count), chores = 0;
+    estimate rest = {.matvecs = check * (double)whole.width + 2 * whole.count};
 
     for (int64_t i = 0; i < count; i++) {
         double basis = basis_of(slices, count, i), found = slices[i].count + 8;
-        total.seconds += es_cost_product(device, basis, found) +
-                         3 * es_cost_product(device, found, found) +
-                         found / 4 * es_cost_step(device, scalar, 8, 6) +
-                         9 * es_lanczos_look_seconds(scalar, basis) + 3e-3;
-        bases += basis;
-        squares += basis * basis;
-        largest = fmax(largest, basis);
-        longest = es_max(longest, slices[i].degree);
+        rest.seconds += es_cost_product(device, basis, found) +
+                        2.8 * es_cost_product(device, found, found) +
+                        found / 8 * es_cost_step(device, scalar, 16, 12) +
+                        2 * es_lanczos_look_seconds(scalar, found) + 3e-3;
+        chores += LOOKS_A_SLICE * es_lanczos_look_seconds(scalar, basis);
     }
-    total.seconds +=
+    rest.seconds +=
+        chores / (double)count * ceil((double)count / threads) +
         check * es_cost_step(device, scalar, whole.width, 4) +
         2 * CHECK_STEPS * es_cost_product(device, 1.1 * whole.count, (double)whole.width) +
-        8 * es_cost_product(device, 0, bases + (double)(ES_BANK_SAMPLES * width));
-    total.matvecs += check * (double)whole.width + 2 * whole.count;
-
-    int64_t height = (int64_t)(ES_SKETCH_HEIGHT * largest), columns = (int64_t)fmin(bases, 1e9);
-    int64_t held = es_min(ES_BANK_SAMPLES, es_windows_terms(longest, total.stride));
-    int64_t basis = es_block_bytes(scalar, rows, es_bank_capacity(columns));
-    int64_t recurring = es_block_bytes(scalar, rows + height, held * width) +
-                        2 * es_block_bytes(scalar, rows, width);
-    int64_t extracting =
-        es_block_bytes(scalar, rows, 6 * es_device_width(device, scalar)) +
-        3 * es_min(device->strip_bytes, basis) +
-        (int64_t)fmin((3 * squares + 8 * largest * largest) * (double)es_scalar_bytes(scalar),
-                      1e17);
-    total.bytes =
-        (int64_t)fmin((double)basis + (double)es_max(recurring, extracting) +
-                          (double)es_block_bytes(scalar, 2 * height + (int64_t)largest, columns),
-                      1e18);
-    return total;
+        es_cost_transfer(device, whole.count + (slices->parts > 1 ? 2 * bases : 0));
+    int64_t sketches = bytes_for(device, 2 * height, bases);
+    int64_t working =
+        es_max(es_max(sketches, bytes_for(device, threads * (2 * height + 12 * largest), largest)),
+               bytes_for(device, rows, 6 * (double)es_device_width(device, scalar)));
+    rest.bytes = bytes_for(device, rows, (double)es_bank_capacity((int64_t)fmin(bases, 1e12))) +
+                 sketches + working +
+                 2 * es_min(device->strip_bytes, bytes_for(device, rows, bases));
+    return rest;
 }
 
-static void design_group(const es_designer *designer, es_slice *slices, int64_t count,
-                         int64_t group)
+/* The slices' groups are set, and there are as many as parts. */
+static void design_crew(const es_device *device, es_slice *slices, int64_t count)
 {
-    estimate total = estimate_group(designer->device, slices, count);
-    for (es_slice *slice = slices; slice < slices + count; slice++) {
-        slice->group = group;
-        slice->stride = total.stride;
-        slice->seconds = total.seconds / (double)count;
-        slice->matvecs = total.matvecs / (double)count;
-        slice->bytes = total.bytes;
+    estimate part = estimate_part(device, slices, count);
+    double height = height_of(slices, count), rows = (double)device->matrix->rows;
+    for (int64_t first = 0, last = 0; first < count; first = last) {
+        while (last < count && slices[last].group == slices[first].group)
+            last++;
+        estimate rest = estimate_rest(device, slices + first, last - first, height);
+        double seconds = (part.seconds + rest.seconds) / (double)(last - first);
+        for (int64_t i = first; i < last; i++) {
+            slices[i].crew = slices->group;
+            slices[i].stride = part.stride;
+            slices[i].seconds = seconds * (1 + RISK / (slices[i].count + 2 * RISK));
+            slices[i].matvecs = (part.matvecs + rest.matvecs) / (double)(last - first);
+            slices[i].bytes = es_max(part.bytes, rest.bytes);
+            if (slices->parts > 1)
+                slices[i].exchanged_bytes =
+                    bytes_for(device, rows + 2 * height, basis_of(slices, count, i));
+        }
     }
 }
 
 /* Slices outside the bounds are at the two ends, and stay alone. */
-bool es_design_groups(const es_designer *designer, es_slice *slices, int64_t count, int64_t groups,
-                      int64_t width)
+double es_design_groups(const es_designer *designer, es_slice *slices, int64_t count,
+                        es_grouping grouping)
 {
-    bool suffices = true;
+    double shortage = 0;
     for (es_slice *slice = slices; slice < slices + count; slice++) {
-        double needed = degree_for(designer, slice, width);
-        slice->method = ES_METHOD_FILTER_BANK;
+        double needed = fmin(degree_for(designer, slice, grouping.width), ES_MOST_DEGREE);
         slice->shape = ES_BAND_PASS;
-        slice->width = width;
+        slice->width = grouping.width;
         if (slice->degree == ES_AUTO)
-            slice->degree = (int64_t)es_clamp(needed, LEAST_DEGREE, ES_MOST_DEGREE);
-        suffices = suffices && (double)slice->degree + 1 > needed;
+            slice->degree = (int64_t)fmax(needed, LEAST_DEGREE);
+        shortage = fmax(shortage, needed / (double)(slice->degree + 1) - 1);
     }
     for (; count && es_slice_is_empty(slices); count--)
         slices++;
     while (count && es_slice_is_empty(&slices[count - 1]))
         count--;
-    groups = es_min(groups, count);
-    for (int64_t group = 0; group < groups; group++) {
+
+    int64_t groups = es_min(grouping.groups, count),
+            parts = groups % grouping.parts ? 1 : grouping.parts;
+    for (int64_t group = 0; group < groups; group++)
+        for (int64_t first = count * group / groups, i = first; i < count * (group + 1) / groups;
+             i++) {
+            slices[i].group = slices[first].group;
+            slices[i].parts = parts;
+        }
+    for (int64_t group = 0; group < groups; group += parts) {
         int64_t first = count * group / groups;
-        design_group(designer, slices + first, count * (group + 1) / groups - first,
-                     slices[first].group);
+        design_crew(designer->device, slices + first, count * (group + parts) / groups - first);
     }
-    return suffices;
+    return shortage;
 }

@@ -5,10 +5,15 @@
 
 #include "plan/design.h"
 
-/* Design these neighbours, whose ranges are set, as about this many groups. A degree that is not
- * ES_AUTO stays. A group's seconds are shared among its slices, and each has its bytes. False if
- * a degree is too short for the width. */
-bool es_design_groups(const es_designer *designer, es_slice *slices, int64_t count, int64_t groups,
-                      int64_t width);
+typedef struct {
+    int64_t groups;
+    int64_t width; /* of the block */
+    int64_t parts; /* groups in a crew, each of which runs a part of the block's columns */
+} es_grouping;
+
+/* Deal these outlines, whose degrees are given or ES_AUTO, into groups of equal numbers. Returns
+ * the plan's `shortage` at this width. */
+double es_design_groups(const es_designer *designer, es_slice *slices, int64_t count,
+                        es_grouping grouping);
 
 #endif

@@ -8,24 +8,36 @@ typedef struct {
     es_designer designer;
     es_device *const *devices;
     int device_count;
+    int peers;     /* devices about as fast as the fastest */
+    int64_t spare; /* bytes of the host's memory */
 } es_planner;
 
 typedef struct {
     es_slice *slices; /* ascending */
     int64_t count;
-    double seconds; /* nominal, until the last device is done */
-    int64_t bytes;  /* of the largest slice */
+    double seconds;          /* nominal, until the last device is done */
+    int64_t bytes;           /* of the largest slice */
+    int64_t exchanged_bytes; /* that crews hold on the host */
+    double shortage; /* the most by which a degree that was given falls short, as a share of it */
 } es_plan;
 
-/* Slices are designed for the fastest device, and to fit the smallest.
- */
-es_planner es_planner_make(const es_survey *survey, es_device *const *devices, int device_count,
-                           const es_options *options);
+/* The settings that shape a plan. */
+typedef struct {
+    es_series method, slices, degree;
+} es_recipe;
 
-/* Plan an interval, in the user's units, under the `slices` and `degree` settings. If no plan fits
- * the devices' budgets, the result is the smallest. Release the plan whatever this returns. */
-es_status es_plan_make(const es_planner *planner, es_range interval, const es_series *slices,
-                       const es_series *degree, es_plan *plan, es_error *error);
+/* Slices are designed for the fastest device, and to fit the smallest. */
+es_planner es_planner_make(const es_survey *survey, es_device *const *devices, int device_count,
+                           int64_t spare, double tolerance);
+
+/* Plan an interval, in the user's units. If no plan fits the devices' budgets, the result is the
+ * smallest. Release the plan whatever this returns. */
+es_status es_plan_make(const es_planner *planner, es_range interval, es_recipe recipe,
+                       es_plan *plan, es_error *error);
 void es_plan_release(es_plan *plan);
+
+/* The recipe, with nothing left to `auto`, that gives this plan again. */
+es_status es_recipe_of(const es_plan *plan, es_recipe *recipe, es_error *error);
+void es_recipe_release(es_recipe *recipe);
 
 #endif

@@ -4,15 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Devices closer in speed than this are treated as equals. */
-#define CLEARLY_FASTER 1.25
-
 int64_t es_schedule_pick(const double *costs, int64_t count, const es_worker_state *workers,
                          int worker_count, int self, double now)
 {
     double rate = 0, work = 0, soonest = INFINITY;
     for (int i = 0; i < worker_count && count; i++)
-        if (workers[i].slowness * CLEARLY_FASTER < workers[self].slowness) {
+        if (workers[i].slowness * ES_CLEARLY_FASTER < workers[self].slowness) {
             double wait = fmax(workers[i].free_at - now, 0);
             rate += 1 / workers[i].slowness;
             work += wait / workers[i].slowness;

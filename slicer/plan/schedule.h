@@ -4,6 +4,9 @@
 
 #include "core/basics.h"
 
+/* Devices closer in speed than this are treated as equals. */
+#define ES_CLEARLY_FASTER 1.25
+
 typedef struct {
     double slowness; /* its seconds for one unit of a task's cost; infinite if it is gone */
     double free_at;  /* when it should finish what it has */

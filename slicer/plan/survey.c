@@ -71,11 +71,38 @@ static bool is_sharp(const es_survey *survey, const es_selector *selector)
            es_density_count(density, near) < FEW_EIGENVALUES;
 }
 
-/* Time a few products, to scale the cost model's seconds to this machine. */
-static es_status measure_pace(es_survey *survey, es_device *device, es_block panel)
+/* Scale the cost model's seconds to this machine as it is now: time sparse and dense products in
+ * turn, for a moment. */
+static es_status measure_pace(es_survey *survey, es_device *device, double allowed)
 {
-    ES_CHECK(es_device_time_step(device, panel.scalar, panel.columns, &survey->pace));
-    survey->pace /= es_cost_step(device, panel.scalar, panel.columns, 4);
+    enum { STEPS = 4, WIDTH = 16, SHARE = 8 };
+    static const es_step steps[STEPS] = {
+        {1, 0, -1, 0}, {1, 0, -1, 0}, {1, 0, -1, 0}, {1, 0, -1, 0}};
+    es_scalar scalar = es_device_scalar(device);
+    double measured[2] = {0}, rounds = 0;
+    int64_t rows = device->matrix->rows;
+    es_block X, Y, wide;
+    es_dense S;
+
+    ES_CHECK(es_scratch_panel(device, scalar, WIDTH, &X));
+    ES_CHECK(es_scratch_panel(device, scalar, WIDTH, &Y));
+    ES_CHECK(es_scratch_block(device, scalar, rows / SHARE + 1, SHARE * WIDTH, &wide));
+    ES_CHECK(es_scratch_dense(device, scalar, wide.columns, wide.columns, &S));
+    ES_CHECK(es_block_zero(device, wide));
+    do {
+        for (int is_dense = 0; is_dense < 2; is_dense++) {
+            double start = es_now();
+            ES_CHECK(is_dense ? es_block_rotate(device, wide, S)
+                              : es_block_recur(device, steps, STEPS, &X, &Y, X));
+            ES_CHECK(device->table->wait(device));
+            measured[is_dense] += es_now() - start;
+        }
+        rounds++;
+    } while (measured[0] + measured[1] < allowed);
+    double sparse = measured[0] / (STEPS * es_cost_step(device, scalar, WIDTH, 3));
+    double dense = measured[1] * (double)rows / (double)wide.rows /
+                   es_cost_product(device, (double)wide.columns, (double)wide.columns);
+    survey->pace = sqrt(sparse * dense) / rounds;
     return ES_OK;
 }
 
@@ -89,6 +116,7 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
     es_random random = es_random_stream(seed, 0);
     es_probe probe;
     bool stopping = false;
+    double started = es_now();
 
     /* The margin covers rounding in the row sums, and gives a zero matrix a width. */
     *survey = (es_survey){.units = units, .discs = es_range_widen(es_matrix_discs(A), 1e-12)};
@@ -108,7 +136,8 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
     } while (es_probe_can_step(&probe) && !stopping && !is_sharp(survey, selector));
     survey->matvecs = probe.steps * probe.current.columns;
     es_scratch_release(device, mark);
-    ES_TRY(measure_pace(survey, device, probe.current));
+    es_scratch_trim(device);
+    ES_TRY(measure_pace(survey, device, fmin(es_now() - started, 0.1)));
 done:
     es_scratch_release(device, mark);
     es_scratch_trim(device);

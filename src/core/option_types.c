@@ -252,7 +252,11 @@ static void release_series(void *field)
 static es_status read_item(const es_option *option, es_flow *flow, es_series *series)
 {
     double *item = &series->items[series->count];
-    if (option->type == &es_type_degrees) {
+    if (option->choices) {
+        int index; /* a list leaves out the first choice, which is `auto` */
+        ES_CHECK(es_choose_word("value", flow->word, option->choices + 1, &index, flow->error));
+        *item = index + 1;
+    } else if (option->type == &es_type_each_slice) {
         int64_t degree;
         ES_CHECK(es_flow_integer(flow, (int64_t)option->least, (int64_t)option->most, &degree));
         *item = (double)degree;
@@ -275,8 +279,13 @@ static es_status parse_series(const es_option *option, const char *text, void *f
     es_series series = {.is_list = strpbrk(text, "[, ") != NULL};
     int64_t capacity = 0;
 
-    if (!series.is_list)
+    if (option->choices && (!series.is_list || es_word_index(text, option->choices) >= 0)) {
+        int index;
+        ES_TRY(parse_choice(option, text, &index, error));
+        series = (es_series){.number = index};
+    } else if (!series.is_list) {
         ES_TRY(parse_integer(option, text, &series.number, error));
+    }
     while (series.is_list && es_flow_next(&flow)) {
         ES_TRY(ES_RESERVE(error, series.items, capacity, series.count + 1));
         ES_TRY(es_flow_locate(&flow, read_item(option, &flow, &series)));
@@ -293,18 +302,21 @@ static bool format_series(const es_option *option, const void *field, es_text *t
 {
     const es_series *series = field;
     if (!series->is_list)
-        return format_integer(option, &series->number, text);
+        return option->choices ? format_choice(option, &(int){(int)series->number}, text)
+                               : format_integer(option, &series->number, text);
     es_text_add(text, "[");
     for (int64_t i = 0; i < series->count; i++)
-        es_text_add(text, "%s%s", i ? ", " : "", es_format_real(series->items[i]).text);
+        es_text_add(text, "%s%s", i ? ", " : "",
+                    option->choices ? option->choices[es_series_at(series, i)]
+                                    : es_format_real(series->items[i]).text);
     es_text_add(text, "]");
     return true;
 }
 
 const es_option_type es_type_cuts = {parse_series, format_series, release_series,
                                      .has_parts = true};
-const es_option_type es_type_degrees = {parse_series, format_series, release_series,
-                                        .has_parts = true};
+const es_option_type es_type_each_slice = {parse_series, format_series, release_series,
+                                           .has_parts = true};
 
 /* ---- Devices ---- */
 

@@ -28,11 +28,11 @@ const es_option es_option_table[] = {
      "eigenvalues by position, counted from 1 at the lowest", .selector = ES_SELECT_INDICES},
     {"tolerance", &es_type_real, FIELD(tolerance), "1e-10", "X",
      "bound on each pair's relative residual", .least = 1e-14, .most = 0.1},
-    {"method", &es_type_choice, FIELD(method), "auto", "NAME", "how each slice is solved",
-     .choices = es_method_names},
+    {"method", &es_type_each_slice, FIELD(method), "auto", "NAME",
+     "how the slices are solved, or a list with one method for each", .choices = es_method_names},
     {"slices", &es_type_cuts, FIELD(slices), "auto", "N",
      "the number of slices, or a list of interior cuts", .least = 1, .most = ES_MOST_SLICES},
-    {"degree", &es_type_degrees, FIELD(degree), "auto", "N",
+    {"degree", &es_type_each_slice, FIELD(degree), "auto", "N",
      "the filter's degree, or a list with one for each slice; 1 is no filter", .least = 1,
      .most = ES_MOST_DEGREE},
     {"devices", &es_type_devices, FIELD(devices), "auto", "LIST",
@@ -135,6 +135,9 @@ es_status es_options_check(const es_options *options, es_error *error)
     if (options->degree.is_list && options->degree.count != slices)
         return ES_REFUSE(error, "degree: a list of %" PRId64 " degrees needs as many slices",
                          options->degree.count);
+    if (options->method.is_list && (options->method.count != slices || !slices))
+        return ES_REFUSE(error, "method: a list of %" PRId64 " methods needs as many slices",
+                         options->method.count);
     return ES_OK;
 }
 

@@ -28,13 +28,19 @@ typedef struct {
     int64_t first, last; /* ranks from 1, counted from an end or outward from the target */
 } es_selector;
 
-/* `auto`, one whole number, or a list. */
+/* `auto`, one whole number, or a list. A choice is its index. */
 typedef struct {
     int64_t number;
     bool is_list;
     double *items;
     int64_t count;
 } es_series;
+
+/* The value for one slice. */
+static inline int64_t es_series_at(const es_series *series, int64_t index)
+{
+    return series->is_list ? (int64_t)series->items[index] : series->number;
+}
 
 typedef enum { ES_DEVICE_CPU, ES_DEVICE_CUDA } es_device_kind;
 
@@ -59,8 +65,7 @@ typedef struct {
     char *name, *matrix;
     es_selector selector;
     double tolerance;
-    int method;
-    es_series slices, degree;
+    es_series method, slices, degree;
     es_device_list devices;
     int gpu_kernel;
     int64_t threads, memory;

@@ -39,7 +39,8 @@ typedef struct {
     /* host <- X^H Y */
     es_status (*inner)(es_device *device, es_block X, es_block Y, es_block host);
 
-    /* Y <- alpha X host + beta Y, where beta is 0 or 1. */
+    /* Y <- alpha X host + beta Y, where beta is 0 or 1. On the host, Y may be any columns of
+     * the rows of X. */
     es_status (*combine)(es_device *device, double alpha, es_block X, es_block host, double beta,
                          es_block Y);
 
@@ -64,7 +65,11 @@ typedef struct {
     double gather;  /* bytes a second of rows that a sparse product fetches */
     double flops;   /* of dense products in double precision */
     double latency; /* seconds that any operation takes */
-    double cache;   /* bytes; a sparse product on less than this streams up to twice as fast */
+    double link;    /* bytes a second to and from the host */
+
+    /* Of one step on the loaded matrix: */
+    double matrix_bytes; /* that it streams */
+    double passes;       /* over a panel, if it has no source */
 } es_speed;
 
 typedef struct es_scratch_slot es_scratch_slot;

@@ -23,24 +23,6 @@ void es_device_leave(int threads)
     omp_set_num_threads(threads);
 }
 
-es_status es_device_each(es_device *device, int64_t count,
-                         es_status (*work)(void *context, int64_t index, es_error *error),
-                         void *context)
-{
-    es_status status = ES_OK;
-#pragma omp parallel for num_threads(device->threads) schedule(dynamic) if (count > 1)
-    for (int64_t index = 0; index < count; index++) {
-        es_error error;
-        es_status own = work(context, index, &error);
-#pragma omp critical(es_device_each)
-        if (own != ES_OK) {
-            status = own;
-            device->error = error;
-        }
-    }
-    return status;
-}
-
 void es_device_close(es_device *device)
 {
     if (!device)
@@ -224,10 +206,10 @@ done:
 
 es_status es_block_gram(es_device *device, es_block X, es_dense G)
 {
-    enum { PANEL = 128 };
-    for (int64_t first = 0; first < X.columns; first += PANEL)
-        ES_CHECK(es_block_inner(device, es_columns(X, 0, first + PANEL),
-                                es_columns(X, first, PANEL), es_dense_part(G, 0, first, 0, 0)));
+    int64_t panel = 3 * es_device_width(device, X.scalar);
+    for (int64_t first = 0; first < X.columns; first += panel)
+        ES_CHECK(es_block_inner(device, es_columns(X, 0, first + panel),
+                                es_columns(X, first, panel), es_dense_part(G, 0, first, 0, 0)));
     return ES_OK;
 }
 
@@ -268,6 +250,8 @@ es_status es_block_rotate_into(es_device *device, es_block X, es_dense S, es_blo
 
     if (is_empty(result))
         return ES_OK;
+    if (device->is_host)
+        return es_block_combine(device, es_columns(X, 0, S.rows), S, result);
     ES_TRY(es_scratch_block(device, X.scalar, es_strip_rows(device, result), S.columns, &strip));
     for (int64_t first = 0; first < X.rows; first += strip.rows) {
         es_block rows = es_rows(es_columns(X, 0, S.rows), first, strip.rows);

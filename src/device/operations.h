@@ -12,11 +12,6 @@ es_status es_device_load(es_device *device, const es_matrix *matrix);
 int es_device_enter(const es_device *device);
 void es_device_leave(int threads);
 
-/* Do `count` pieces of work on the host, side by side on the device's threads. */
-es_status es_device_each(es_device *device, int64_t count,
-                         es_status (*work)(void *context, int64_t index, es_error *error),
-                         void *context);
-
 /* Accepts NULL. */
 void es_device_close(es_device *device);
 

@@ -49,7 +49,7 @@ static void count_converged(const es_ritz *ritz, double accuracy, es_appraisal *
 
 /* Guards need not have converged. By a Schur complement, deflating a Ritz pair (value v, residual
  * r) under the level t lowers an eigenvalue at or above t by at most r^2 / (t - v). */
-static void choose_guards(const es_ritz *ritz, int64_t rows, es_appraisal *view)
+static void choose_guards(const es_ritz *ritz, int64_t rows, double cost, es_appraisal *view)
 {
     const double enough_steps = 5;
     const double *value = ritz->values;
@@ -59,7 +59,7 @@ static void choose_guards(const es_ritz *ritz, int64_t rows, es_appraisal *view)
     for (int64_t j = view->wanted; j < ritz->count && view->probe_steps > enough_steps; j++) {
         double steps =
             es_probe_steps_needed(rows, level - value[j], value[j] - value[ritz->count - 1]);
-        if (steps < 0.98 * view->probe_steps &&
+        if (steps + cost * (double)(j - view->wanted - view->guards) < 0.98 * view->probe_steps &&
             ritz->count - j > (ritz->count - view->wanted) / 4) {
             view->guards = j - view->wanted;
             view->probe_level = level;
@@ -70,11 +70,11 @@ static void choose_guards(const es_ritz *ritz, int64_t rows, es_appraisal *view)
 }
 
 es_appraisal es_appraise(const es_ritz *ritz, double level, double accuracy, int64_t width,
-                         int64_t rows)
+                         int64_t rows, double guard_cost)
 {
     es_appraisal view = {.level = level};
     choose_wanted(ritz, width, &view);
     count_converged(ritz, accuracy, &view);
-    choose_guards(ritz, rows, &view);
+    choose_guards(ritz, rows, guard_cost, &view);
     return view;
 }

@@ -16,7 +16,8 @@ typedef struct {
     double probe_steps; /* about how many it would take */
 } es_appraisal;
 
+/* `guard_cost` is what each guard costs, in steps of the probe. */
 es_appraisal es_appraise(const es_ritz *ritz, double level, double accuracy, int64_t width,
-                         int64_t rows);
+                         int64_t rows, double guard_cost);
 
 #endif

@@ -8,15 +8,18 @@
  *     for each slice
  *         find the converged combinations of its basis, on a sketch
  *         form them, drop those that the last slice had, and finish with Rayleigh-Ritz on A
+ *     mend the pairs that miss the tolerance
  *     hand the pairs to Lanczos, which checks that they are all, and finds any that are not
  *
  * One block holds the slices' bases side by side. The eigenvectors take its place from the left. */
 #include "method/bank.h"
 
 #include "core/memory.h"
+#include "device/chores.h"
 #include "method/exchange.h"
 #include "method/extraction.h"
 #include "method/lanczos.h"
+#include "method/mend.h"
 #include "method/orthogonalize.h"
 #include "method/ritz.h"
 
@@ -30,6 +33,7 @@ typedef struct {
     es_recurrence recurrence;
     int64_t first; /* the task's first slice among those of the recurrence */
     es_bases bases;
+    es_dense *choices; /* for each slice: its sketches, and then the combinations worth forming */
     es_known known;
     int64_t matvecs;
     es_ending ending; /* ES_SOLVED while all is well */
@@ -98,50 +102,32 @@ static es_status separate(bank *self, const es_slice *slice, es_block *X)
     return es_rayleigh_ritz_new(self->device, X, known->values + known->count);
 }
 
-static es_status take_pairs(bank *self, int64_t index, const es_extraction *extraction)
+static es_status take_pairs(bank *self, int64_t index)
 {
-    es_status status = ES_OK;
-    es_device *device = self->device;
-    es_mark mark = es_scratch_mark(device);
     es_known *known = &self->known;
-    double *values = known->values + known->count, *residuals = known->residuals + known->count;
-    int64_t *good, count = 0;
-    es_dense S;
-
-    ES_TRY(es_extraction_choose(device, extraction, &S));
-    ES_TRY(ES_SCRATCH(device, good, S.columns));
+    es_dense S = self->choices[index];
+    es_block basis = es_columns(self->bases.vectors, first_column(self, index), S.rows);
     es_block X = es_columns(self->bases.vectors, known->count, S.columns);
-    ES_TRY(es_block_rotate_into(
-        device, es_columns(self->bases.vectors, first_column(self, index), S.rows), S, X));
-    ES_TRY(separate(self, &self->task->slices[index], &X));
-    ES_TRY(es_residuals(device, X, values, residuals));
-    for (int64_t j = 0; j < X.columns; j++)
-        if (residuals[j] <= self->task->tolerance) {
-            values[count] = values[j];
-            residuals[count] = residuals[j];
-            good[count++] = j;
-        }
-    ES_TRY(es_block_select(device, X, good, count));
-    known->count += count;
+
+    ES_CHECK(es_block_rotate_into(self->device, basis, S, X));
+    ES_CHECK(separate(self, &self->task->slices[index], &X));
+    ES_CHECK(es_residuals(self->device, X, known->values + known->count,
+                          known->residuals + known->count));
+    known->count += X.columns;
     (void)proceed(self, 2 * X.columns);
-done:
-    es_scratch_release(device, mark);
-    return status;
+    return ES_OK;
 }
 
 /* The sketches are of T_stride(A), which is monotonic on the cell. A band that reaches an end of
  * the spectrum takes what rounding puts beyond it. */
-static es_extraction extraction_of(const bank *self, int64_t index)
+static es_status choose(es_device *host, void *context, int64_t index)
 {
+    const bank *self = context;
     es_range band = es_bank_band(self->task->slices, self->task->count, index);
-    int64_t first = first_column(self, index), columns = first_column(self, index + 1) - first;
     double stride = (double)self->recurrence.stride;
     double ends[] = {cos(stride * band.low), cos(stride * band.high)};
-    es_block sketches = es_columns(self->bases.sketches, first, columns);
-    return (es_extraction){.sketches = es_rows(sketches, 0, 2 * self->recurrence.height + columns),
-                           .height = self->recurrence.height,
-                           .wanted = es_range_widen(
-                               (es_range){fmin(ends[0], ends[1]), fmax(ends[0], ends[1])}, 1e-12)};
+    es_range wanted = {fmin(ends[0], ends[1]), fmax(ends[0], ends[1])};
+    return es_extract(host, &self->choices[index], es_range_widen(wanted, 1e-12));
 }
 
 static es_status extract(bank *self)
@@ -149,15 +135,23 @@ static es_status extract(bank *self)
     es_status status = ES_OK;
     es_device *device = self->device;
     es_mark mark = es_scratch_mark(device);
-    int64_t count = self->task->count;
-    es_extraction *extractions;
+    int64_t count = self->task->count, matvecs;
+    es_block sketches = self->bases.sketches;
 
-    ES_TRY(ES_SCRATCH(device, extractions, count));
+    ES_TRY(ES_SCRATCH(device, self->choices, count));
+    for (int64_t i = 0; i < count; i++) {
+        int64_t first = first_column(self, i), columns = first_column(self, i + 1) - first;
+        ES_TRY(
+            es_scratch_dense(device, sketches.scalar, sketches.rows, columns, &self->choices[i]));
+        ES_TRY(es_block_download(device, es_columns(sketches, first, columns),
+                                 es_dense_block(self->choices[i])));
+    }
+    es_block_destroy(device, &self->bases.sketches);
+    ES_TRY(es_do_chores(device, count, choose, self));
     for (int64_t i = 0; i < count; i++)
-        extractions[i] = extraction_of(self, i);
-    ES_TRY(es_extraction_solve(device, extractions, count));
-    for (int64_t i = 0; i < count; i++)
-        ES_TRY(take_pairs(self, i, &extractions[i]));
+        ES_TRY(take_pairs(self, i));
+    ES_TRY(es_mend(device, self->task, self->bases.vectors, &self->known, &matvecs));
+    (void)proceed(self, matvecs);
 done:
     es_scratch_release(device, mark);
     return status;
@@ -242,7 +236,6 @@ static es_status solve(bank *self)
     self->ending = ending;
     if (ending == ES_SOLVED)
         ES_CHECK(extract(self));
-    es_block_destroy(device, &self->bases.sketches);
     return finish(self);
 }
 

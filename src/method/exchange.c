@@ -46,7 +46,7 @@ static es_status run_part(const es_recurrence *recurrence, es_device *device, co
     if (*ending != ES_SOLVED)
         goto done;
     ES_TRY(copy_to_host(device, own.vectors, &copy->vectors));
-    ES_TRY(copy_to_host(device, es_rows(own.sketches, 0, 2 * recurrence->height), &copy->sketches));
+    ES_TRY(copy_to_host(device, own.sketches, &copy->sketches));
 done:
     es_bases_destroy(&own, device);
     return status;
@@ -98,11 +98,10 @@ es_status es_exchange_collect(const es_exchange *exchange, const es_recurrence *
                 columns = recurrence->windows[i].count * width;
         for (int64_t part = 0; part < parts; part++, to += columns) {
             es_bases copy = exchange->parts[part].bases;
-            es_block sketches = es_rows(bases.sketches, 0, copy.sketches.rows);
             ES_CHECK(es_block_upload(device, es_columns(copy.vectors, from, columns),
                                      es_columns(bases.vectors, to, columns)));
             ES_CHECK(es_block_upload(device, es_columns(copy.sketches, from, columns),
-                                     es_columns(sketches, to, columns)));
+                                     es_columns(bases.sketches, to, columns)));
         }
     }
     return ES_OK;

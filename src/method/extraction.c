@@ -9,11 +9,22 @@
 #include <math.h>
 
 /* The residual, in F, under which a direction is worth a true Rayleigh-Ritz. */
-#define CONVERGED 1e-7
+#define CONVERGED 1e-6
 
 /* A Gram matrix resolves squared lengths down to this share. Two passes reach twice as far. */
 #define RESOLUTION 1e-14
 #define SECOND_RESOLUTION 1e-12
+
+enum { WHITENINGS = 3 };
+
+typedef struct {
+    /* Three blocks of rows: the sketch of Y, that of F Y, and each column's coordinates. */
+    es_block all;
+    int64_t height;
+    es_range wanted;
+    es_dense turns[WHITENINGS], H;
+    double *values;
+} sketched;
 
 /* Turn the columns of `all` so that its first `measured` rows become orthonormal; the turn is left
  * on the scratch stack. Directions whose squared length is under `floor` of the longest are
@@ -63,11 +74,11 @@ static es_status start_coordinates(es_device *device, es_block C)
 }
 
 /* Leave Q, F Q and the coordinates of Q, and form H = Q^H F Q. */
-static es_status project(es_device *device, es_extraction *self)
+static es_status project(es_device *device, sketched *self)
 {
-    es_block *all = &self->sketches;
+    es_block *all = &self->all;
     all->rows = 2 * self->height;
-    for (int pass = 0; pass < ES_WHITENINGS; pass++)
+    for (int pass = 0; pass < WHITENINGS; pass++)
         ES_CHECK(whiten(device, all, self->height, pass == 1 ? SECOND_RESOLUTION : RESOLUTION,
                         pass > 0, &self->turns[pass]));
     all->rows += all->columns;
@@ -77,19 +88,6 @@ static es_status project(es_device *device, es_extraction *self)
     ES_CHECK(es_scratch_dense(device, Q.scalar, Q.columns, Q.columns, &self->H));
     ES_CHECK(ES_SCRATCH(device, self->values, Q.columns));
     return es_block_inner(device, Q, FQ, self->H);
-}
-
-static es_status diagonalize(void *context, int64_t index, es_error *error)
-{
-    const es_extraction *self = (const es_extraction *)context + index;
-    return es_dense_eig(self->H, self->values, error);
-}
-
-es_status es_extraction_solve(es_device *device, es_extraction *extractions, int64_t count)
-{
-    for (int64_t i = 0; i < count; i++)
-        ES_CHECK(project(device, &extractions[i]));
-    return es_device_each(device, count, diagonalize, extractions);
 }
 
 /* Inner products of the vectors that were not chosen (U) and of their residuals (R). */
@@ -152,10 +150,9 @@ static es_status refine(es_device *device, es_block all, int64_t height, const d
 
 /* Turn Q onto the eigenvectors, and F Q into their residuals. Put the converged, wanted ones first.
  */
-static es_status sort_out(es_device *device, const es_extraction *self, double *values,
-                          int64_t *chosen)
+static es_status sort_out(es_device *device, const sketched *self, double *values, int64_t *chosen)
 {
-    es_block all = self->sketches, R = es_rows(all, self->height, self->height);
+    es_block all = self->all, R = es_rows(all, self->height, self->height);
     int64_t *order, last = all.columns;
     es_dense diagonal = self->H;
 
@@ -177,14 +174,14 @@ static es_status sort_out(es_device *device, const es_extraction *self, double *
     return es_block_select(device, all, order, all.columns);
 }
 
-es_status es_extraction_choose(es_device *device, const es_extraction *extraction, es_dense *S)
+static es_status choose(es_device *device, const sketched *self, es_dense *S)
 {
-    es_block all = extraction->sketches;
-    int64_t height = extraction->height, chosen;
+    es_block all = self->all;
+    int64_t height = self->height, chosen;
     double *values;
 
     ES_CHECK(ES_SCRATCH(device, values, all.columns));
-    ES_CHECK(sort_out(device, extraction, values, &chosen));
+    ES_CHECK(sort_out(device, self, values, &chosen));
     ES_CHECK(refine(device, all, height, values, chosen));
     all.columns = chosen;
     ES_CHECK(whiten(device, &all, height, 1e-8, true, S));
@@ -194,9 +191,30 @@ es_status es_extraction_choose(es_device *device, const es_extraction *extractio
     ES_CHECK(es_block_download(device, C, es_dense_block(*S)));
 
     /* The turns' product has huge entries that cancel. Applied one by one they lose nothing. */
-    for (int pass = ES_WHITENINGS - 1; pass >= 0; pass--)
-        ES_CHECK(turn_back(device, C.scalar, extraction->turns[pass], S));
+    for (int pass = WHITENINGS - 1; pass >= 0; pass--)
+        ES_CHECK(turn_back(device, C.scalar, self->turns[pass], S));
     for (int64_t j = 0; j < S->columns; j++) /* the sketch lengthens every vector by this */
         es_dense_scale_column(*S, j, sqrt(ES_SKETCH_COPIES));
     return ES_OK;
+}
+
+es_status es_extract(es_device *host, es_dense *sketches, es_range wanted)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(host);
+    es_block given = es_dense_block(*sketches);
+    sketched self = {.height = given.rows / 2, .wanted = wanted};
+    es_dense S;
+
+    ES_TRY(
+        es_scratch_block(host, given.scalar, given.rows + given.columns, given.columns, &self.all));
+    ES_TRY(es_block_upload(host, given, es_rows(self.all, 0, given.rows)));
+    ES_TRY(project(host, &self));
+    ES_TRY(es_dense_eig(self.H, self.values, &host->error));
+    ES_TRY(choose(host, &self, &S));
+    *sketches = es_dense_part(*sketches, 0, 0, S.rows, S.columns);
+    es_dense_copy(S, *sketches);
+done:
+    es_scratch_release(host, mark);
+    return status;
 }

@@ -4,25 +4,9 @@
 
 #include "device/operations.h"
 
-enum { ES_WHITENINGS = 3 };
-
-typedef struct {
-    /* Three blocks of rows: the sketch of the basis Y, that of F Y for a Hermitian F, and as many
-     * more as there are columns, for workspace. All are overwritten. */
-    es_block sketches;
-    int64_t height;  /* of each sketch */
-    es_range wanted; /* eigenvalues of F */
-
-    /* Internal: */
-    es_dense turns[ES_WHITENINGS], H;
-    double *values;
-} es_extraction;
-
-/* Solve the sketched eigenproblems, side by side. The results live on the scratch stack. */
-es_status es_extraction_solve(es_device *device, es_extraction *extractions, int64_t count);
-
-/* Then, on the scratch stack: combinations of Y that span the converged eigenvectors with wanted
- * values, and are near orthonormal. */
-es_status es_extraction_choose(es_device *device, const es_extraction *extraction, es_dense *S);
+/* The matrix holds the sketch of a basis Y, and under it that of F Y for a Hermitian F. It is
+ * replaced by combinations of Y that span the converged eigenvectors with `wanted` values in F, and
+ * are near orthonormal. */
+es_status es_extract(es_device *host, es_dense *sketches, es_range wanted);
 
 #endif

@@ -67,17 +67,31 @@ static bool proceed(solver *self)
     return self->ending == ES_SOLVED;
 }
 
+static double step_seconds(const solver *self)
+{
+    return self->slice->seconds * (double)self->width / (double)self->slice->basis;
+}
+
+/* What forming and deflating one more Ritz vector costs, in steps. */
+static double guard_cost(const solver *self)
+{
+    es_block Q =
+        es_as_real(es_columns(self->krylov.basis, 0, self->krylov.active + 40 * self->width));
+    return 2 * (double)(Q.rows * Q.columns * es_scalar_parts(self->krylov.basis.scalar)) /
+           self->krylov.device->speed.flops / step_seconds(self);
+}
+
 /* Steps to take before the next look at T. A look costs the cube of the basis: while convergence is
  * far off, looks take a small share of the time; near it, the wait balances one more look against
  * the steps that would be wasted. */
 static int64_t steps_until_look(const solver *self, int64_t steps)
 {
     const es_krylov *krylov = &self->krylov;
-    const es_slice *slice = self->slice;
-    double step = slice->seconds * (double)krylov->width / (double)slice->basis;
-    double look = es_lanczos_look_seconds(krylov->basis.scalar, (double)krylov->active) / step;
+    double look =
+        es_lanczos_look_seconds(krylov->basis.scalar, (double)krylov->active) / step_seconds(self);
     int64_t near = 1 + (int64_t)sqrt(0.3 * (double)steps * look);
-    int64_t far = es_min(1 + steps / 4 + (int64_t)(60 * look), self->expected - steps);
+    int64_t far =
+        es_min(1 + steps / 4 + (int64_t)(60 * look), self->expected - self->expected / 6 - steps);
     return es_max(near, far);
 }
 
@@ -139,7 +153,8 @@ static es_status look(solver *self, int64_t steps, es_appraisal *view, bool *ove
     es_ritz ritz;
 
     ES_TRY(es_krylov_ritz(krylov, &ritz));
-    *view = es_appraise(&ritz, self->level, self->accuracy, self->width, krylov->basis.rows);
+    *view = es_appraise(&ritz, self->level, self->accuracy, self->width, krylov->basis.rows,
+                        guard_cost(self));
     *over = round_is_over(self, view, steps);
     if (*over)
         ES_TRY(es_krylov_restart(krylov, &ritz, view->wanted + view->guards, self->accuracy));

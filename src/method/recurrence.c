@@ -5,12 +5,13 @@
 #include "method/recurrence.h"
 
 #include "core/memory.h"
-#include "device/operations.h"
+#include "device/chores.h"
 #include "filter/chebyshev.h"
 
 #include <math.h>
 
-/* How far a task's outer slices look beyond it: a share of it, and radians times degree. */
+/* How far a task's outer slices look beyond it: a share of its angles, or of its eigenvalues if
+ * that is less; and radians times degree. */
 #define GUARD_SHARE 0.04
 #define GUARD_RESOLUTION 6.0
 
@@ -32,7 +33,12 @@ es_range es_bank_band(const es_slice *slices, int64_t count, int64_t index)
     while (opens && last < slices + count - 1 && es_are_one_task(last, last + 1))
         last++;
     es_range all = es_bank_angles(first, last - first + 1);
-    double guard = GUARD_SHARE * (all.high - all.low) + GUARD_RESOLUTION / (double)own->degree;
+    double eigenvalues = 0;
+    for (const es_slice *slice = first; slice <= last; slice++)
+        eigenvalues += slice->count;
+    double length =
+        fmin(all.high - all.low, (band.high - band.low) * (eigenvalues + 1) / (own->count + 1));
+    double guard = GUARD_SHARE * length + GUARD_RESOLUTION / (double)own->degree;
     return (es_range){fmax(band.low - opens * guard, 0), fmin(band.high + closes * guard, ES_PI)};
 }
 
@@ -46,17 +52,18 @@ es_range es_bank_reach(const es_slice *slices, int64_t count)
     return reach;
 }
 
-static es_status design_windows(void *context, int64_t index, es_error *error)
+static es_status design_windows(es_device *host, void *context, int64_t index)
 {
     es_recurrence *self = context;
     return es_windows_design(&self->windows[index], es_bank_band(self->slices, self->count, index),
-                             self->slices[index].degree, self->stride, error);
+                             self->slices[index].degree, self->stride, &host->error);
 }
 
 es_status es_recurrence_design(es_recurrence *recurrence, es_device *device, const es_slice *slices,
                                int64_t count)
 {
     es_recurrence *self = recurrence;
+    int64_t largest = 0;
     *self = (es_recurrence){slices, count, .stride = slices->stride};
 
     /* Slices that have lost their neighbours look further, which may take them out of the cell. */
@@ -64,13 +71,13 @@ es_status es_recurrence_design(es_recurrence *recurrence, es_device *device, con
         self->stride--;
     ES_CHECK(ES_NEW(&device->error, self->windows, count));
     ES_CHECK(ES_NEW(&device->error, self->starts, count + 1));
-    ES_CHECK(es_device_each(device, count, design_windows, self));
+    ES_CHECK(es_do_chores(device, count, design_windows, self));
     for (int64_t i = 0; i < count; i++) {
         self->starts[i + 1] = self->starts[i] + self->windows[i].count;
         self->terms = es_max(self->terms, self->windows[i].terms);
-        self->largest = es_max(self->largest, self->windows[i].count * slices->width);
+        largest = es_max(largest, self->windows[i].count * slices->width);
     }
-    self->height = (int64_t)(ES_SKETCH_HEIGHT * (double)self->largest);
+    self->height = (int64_t)(ES_SKETCH_HEIGHT * (double)largest);
     return ES_OK;
 }
 
@@ -89,8 +96,7 @@ es_status es_bases_create(es_bases *bases, const es_recurrence *recurrence, es_d
     es_scalar scalar = es_device_scalar(device);
     *bases = (es_bases){0};
     ES_CHECK(es_block_create(device, scalar, device->matrix->rows, columns, &bases->vectors));
-    return es_block_create(device, scalar, 2 * recurrence->height + recurrence->largest, columns,
-                           &bases->sketches);
+    return es_block_create(device, scalar, 2 * recurrence->height, columns, &bases->sketches);
 }
 
 void es_bases_destroy(es_bases *bases, es_device *device)

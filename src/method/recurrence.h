@@ -25,9 +25,9 @@ typedef struct {
     const es_slice *slices;
     int64_t count;
     int64_t stride, terms;
-    es_windows *windows;     /* of each slice */
-    int64_t *starts;         /* each slice's first window, and their total */
-    int64_t largest, height; /* columns of the largest basis, and rows of a sketch */
+    es_windows *windows; /* of each slice */
+    int64_t *starts;     /* each slice's first window, and their total */
+    int64_t height;      /* of a sketch */
 } es_recurrence;
 
 /* Release it whatever this returns. */
@@ -35,7 +35,7 @@ es_status es_recurrence_design(es_recurrence *recurrence, es_device *device, con
                                int64_t count);
 void es_recurrence_release(es_recurrence *recurrence);
 
-/* Bases side by side, and their sketches as es_extraction takes them. */
+/* Bases side by side, and their sketches, with those of T_stride(A) times them underneath. */
 typedef struct {
     es_block vectors, sketches;
 } es_bases;

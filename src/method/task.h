@@ -20,7 +20,7 @@ typedef struct {
     int64_t parts, crew; /* the groups of one crew share a recurrence, cut into parts by columns */
     int64_t basis, capacity;        /* vectors expected to be enough, and to be allocated */
     double count, matvecs, seconds; /* predicted */
-    int64_t bytes;
+    int64_t bytes, exchanged_bytes; /* on its device; and on the host, for its crew */
 } es_slice;
 
 /* Why work on a slice ended. None of these is an error. */

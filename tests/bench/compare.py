@@ -1,21 +1,20 @@
 #!/usr/bin/python3
 """Run Eigenslice and the packaged peers back to back, on the same cores, with default settings.
 
-Needs Debian's python3-scipy, python3-slepc4py-real, python3-petsc4py-real and openmpi-bin.
-Si10H16 is in the SuiteSparse collection, group PARSEC; give the folder that holds it with --data.
+Eigenslice runs once before the peer and twice after it, and the median counts. Needs Debian's
+python3-scipy, python3-matplotlib, python3-slepc4py-real, python3-petsc4py-real and openmpi-bin.
 """
 
-import argparse
 import json
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
-from program import Summary, mebibytes, publish, run
-from workloads import WORKLOADS, Workload, matrix_file
+from matplotlib.figure import Figure
+from program import ROOT, Summary, mebibytes, publish, run
+from workloads import WORKLOADS, Row, Workload, each_job
 
 
 def run_peer(workload: Workload, matrix: Path) -> Summary:
@@ -30,11 +29,11 @@ def run_peer(workload: Workload, matrix: Path) -> Summary:
     return result
 
 
-def compare(name: str, matrix: Path) -> dict[str, object]:
+def compare(name: str, matrix: Path, job: list[object]) -> Row:
     workload = WORKLOADS[name]
-    job = ["--matrix", matrix, "--interval", *workload.interval, "--devices", "cpu"]
-    ours, narrow = run(*job), run(*job, EIGENSLICE_ISA="avx2")
-    theirs = run_peer(workload, matrix)
+    first, theirs = run(*job), run_peer(workload, matrix)
+    ours = sorted([first, run(*job), run(*job)], key=lambda trial: float(trial["work"]))[1]
+    narrow = run(*job, EIGENSLICE_ISA="avx2", OPENBLAS_CORETYPE="Haswell")
     found = np.array(theirs["values"])
     strays = np.abs(found[:, None] - ours["values"]).min(axis=1) > 1e-7
     if strays.any() or len(found) > ours["count"]:
@@ -51,26 +50,26 @@ def compare(name: str, matrix: Path) -> dict[str, object]:
         "its seconds": f"{theirs['seconds']:.1f}",
         "its MiB": mebibytes(theirs["peak_bytes"]),
         "ratio": f"{theirs['seconds'] / ours['work']:.1f}",
-        "ratio with AVX2 kernels": f"{theirs['seconds'] / narrow['work']:.1f}",
+        "ratio with AVX2": f"{theirs['seconds'] / narrow['work']:.1f}",
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", help=f"of {', '.join(WORKLOADS)}; by default all")
-    parser.add_argument("--data", type=Path, help="a folder of public matrices")
-    arguments = parser.parse_args()
-    rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.workloads or WORKLOADS:
-            matrix = matrix_file(name, Path(scratch), arguments.data)
-            if matrix:
-                rows.append(compare(name, matrix))
-            print(
-                rows[-1] if matrix else f"{name}: skipped, since it is not under --data", flush=True
-            )
-    publish("peers", "From `tests/bench/compare.py`. Seconds leave out reading and writing.", rows)
+def plot(rows: list[Row]) -> None:
+    figure = Figure(figsize=(7, 1 + 0.5 * len(rows)), layout="constrained")
+    axes = figure.subplots()
+    for shift, key, label in ((-0.2, "ratio", "default"), (0.2, "ratio with AVX2", "held to AVX2")):
+        ratios = [float(str(row[key])) for row in rows]
+        bars = axes.barh(np.arange(len(rows)) + shift, ratios, 0.38, label=label)
+        axes.bar_label(bars, fmt="%.1f×", padding=3)
+    axes.set_yticks(range(len(rows)), [f"{row['workload']} ({row['peer']})" for row in rows])
+    axes.set_xlabel("the peer's time over Eigenslice's")
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    figure.savefig(ROOT / "results/benchmarks/peers.png", dpi=110)
 
 
 if __name__ == "__main__":
-    main()
+    table = each_job(__doc__, compare)
+    publish("peers", "From `tests/bench/compare.py`. Seconds leave out reading and writing.", table)
+    plot(table)

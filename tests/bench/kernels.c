@@ -10,8 +10,9 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
-enum { TRIALS = 15, STEPS = 4, BASIS = 512 };
+enum { TRIALS = 15, STEPS = 4, BASIS = 512, TERMS = 48 };
 
 typedef struct {
     es_device *device;
@@ -50,6 +51,45 @@ static es_status combine(operands *in)
     return es_block_combine(in->device, in->X, in->S, in->Y);
 }
 
+static es_status accumulate(operands *in)
+{
+    return es_block_accumulate(in->device, in->Z, es_dense_part(in->S, 0, 0, BASIS / 16, TERMS),
+                               in->X);
+}
+
+/* Independent chains of multiply-adds, on the widest vectors that the processor has. */
+enum { CHAINS = 12, LINKS = 200000 };
+
+#define DEFINE_PEAK(name, bytes, attributes)                                                       \
+    attributes static es_status name(operands *in)                                                 \
+    {                                                                                              \
+        typedef double vector __attribute__((vector_size(bytes)));                                 \
+        vector sums[CHAINS], factor = (vector){0} + 0.5;                                           \
+        for (int i = 0; i < CHAINS; i++)                                                           \
+            sums[i] = factor + in->S.data[i];                                                      \
+        for (int link = 0; link < LINKS * 64 / (bytes); link++)                                    \
+            _Pragma("GCC unroll 12") for (int i = 0; i < CHAINS; i++) sums[i] =                    \
+                sums[i] * factor + factor;                                                         \
+        for (int i = 0; i < CHAINS; i++)                                                           \
+            memcpy(es_dense_at(in->S, i, 0), &sums[i], bytes);                                     \
+        return ES_OK;                                                                              \
+    }
+
+#if defined(__x86_64__)
+DEFINE_PEAK(peak_avx512, 64, __attribute__((target("avx512f"))))
+DEFINE_PEAK(peak_avx2, 32, __attribute__((target("avx2,fma"))))
+#endif
+DEFINE_PEAK(peak_portable, 16, )
+
+static es_status peak(operands *in)
+{
+#if defined(__x86_64__)
+    if (es_cpu_instruction_set(0)->vector_bytes > 16)
+        return es_cpu_instruction_set(0)->vector_bytes > 32 ? peak_avx512(in) : peak_avx2(in);
+#endif
+    return peak_portable(in);
+}
+
 /* Eight streams at once: with one, a core waits on latency. */
 static es_status read_through(operands *in)
 {
@@ -76,7 +116,7 @@ static es_status time_best(es_status (*kernel)(operands *), operands *in, double
 }
 
 typedef struct {
-    double bandwidth, flops; /* of reading memory, and of BLAS on large blocks */
+    double bandwidth, flops; /* of reading memory, and of multiply-adds in registers */
 } limits;
 
 static void print_row(const char *name, double seconds, double flops, double bytes, limits core,
@@ -92,23 +132,20 @@ static es_status measure_dense(es_device *device, es_random *random, limits *cor
 {
     double rows = (double)device->matrix->rows, seconds, basis_bytes = 8 * rows * BASIS;
     operands in = {.device = device};
-    es_block wide;
 
     ES_CHECK(es_scratch_block(device, ES_DOUBLE, device->matrix->rows, BASIS, &in.X));
-    ES_CHECK(es_scratch_block(device, ES_DOUBLE, device->matrix->rows, BASIS / 2, &wide));
     ES_CHECK(es_scratch_dense(device, ES_DOUBLE, BASIS, BASIS, &in.S));
     ES_CHECK(es_block_zero(device,
                            (es_block){in.X.data, in.X.rows, in.X.stride, in.X.stride, ES_DOUBLE}));
     ES_CHECK(time_best(read_through, &in, &seconds));
     core->bandwidth = 8 * rows * (double)in.X.stride / seconds;
-    in.Y = wide;
-    ES_CHECK(time_best(combine, &in, &seconds));
-    core->flops = rows * BASIS * BASIS / seconds;
-    printf("One core reads %.1f GB/s, and BLAS reaches %.1f Gflop/s on it.\n\n",
-           core->bandwidth * 1e-9, core->flops * 1e-9);
+    ES_CHECK(time_best(peak, &in, &seconds));
+    core->flops = 2.0 * 8 * CHAINS * LINKS / seconds;
+    printf("One core reads %.1f GB/s, and its peak is %.1f Gflop/s.\n\n", core->bandwidth * 1e-9,
+           core->flops * 1e-9);
     printf("| kernel                     | Gflop/s |  GB/s | limit | gain   |\n"
            "| --- | --- | --- | --- | --- |\n");
-    for (int64_t width = 8; width <= 32; width *= 2) {
+    for (int64_t width = 8; width <= 128; width *= width < 16 ? 2 : 8) {
         char name[32];
         ES_CHECK(es_scratch_panel(device, ES_DOUBLE, width, &in.Y));
         ES_CHECK(es_block_randomize(device, random, in.Y));
@@ -118,6 +155,11 @@ static es_status measure_dense(es_device *device, es_random *random, limits *cor
             print_row(name, seconds, 2 * rows * BASIS * (double)width, basis_bytes, *core, 0);
         }
     }
+    ES_CHECK(es_scratch_block(device, ES_DOUBLE, TERMS * (in.X.rows + 3), 16, &in.Z));
+    ES_CHECK(es_block_zero(device, in.Z));
+    ES_CHECK(time_best(accumulate, &in, &seconds));
+    print_row("accumulate, 48 terms", seconds, 2 * rows * BASIS * TERMS,
+              2 * basis_bytes + 8 * rows * 16 * TERMS, *core, 0);
     es_scratch_release(device, 0);
     return ES_OK;
 }
@@ -146,8 +188,9 @@ static es_status measure_sparse(es_device *device, es_random *random, limits cor
         ES_CHECK(time_best(fused_steps, &in, &seconds));
         snprintf(name, sizeof name, "fused step, %.0f %s", width, i < 2 ? "doubles" : "floats");
         print_row(name, seconds / STEPS, 2 * entries * width,
-                  (4 + size) * entries + 4 * size * width * rows, core,
-                  plain * width * STEPS / seconds);
+                  (double)es_matrix_packed_bytes(device->matrix) * (4 + size) / 12 +
+                      4 * size * width * rows,
+                  (limits){core.bandwidth, core.flops * 8 / size}, plain * width * STEPS / seconds);
     }
     return ES_OK;
 }
@@ -157,7 +200,6 @@ int main(int count, char **words)
     const char *name = count > 1 ? words[1] : "{model: cluster, radius: 30, atom_radius: 14.6}";
     es_status status = ES_OK;
     es_random random = es_random_stream(1, 1);
-    const es_instruction_set *set;
     es_device *device = NULL;
     es_matrix matrix;
     es_units units;
@@ -167,8 +209,7 @@ int main(int count, char **words)
     ES_TRY(es_matrix_load(name, &matrix, (es_remarks){0}, &error));
     ES_TRY(matrix.is_complex ? ES_REFUSE(&error, "this benchmark takes a real matrix") : ES_OK);
     ES_TRY(es_matrix_normalize(&matrix, &units, &error));
-    ES_TRY(es_cpu_choose_instruction_set(&set, &error));
-    ES_TRY(es_cpu_open(1, set, &device, &error));
+    ES_TRY(es_cpu_open_best(1, &device, &error));
     ES_TRY(es_device_load(device, &matrix));
     printf("%s\n%s: %lld rows, %lld entries\n", device->description, name, (long long)matrix.rows,
            (long long)es_matrix_entries(&matrix));

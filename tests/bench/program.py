@@ -19,7 +19,7 @@ Summary = dict[str, Any]
 def call(*arguments: object, **environment: str) -> Summary:
     command = [PROGRAM, *map(str, arguments), "--json"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
-    if done.returncode:
+    if done.returncode and not (done.returncode == 3 and "--time-limit" in command):
         raise SystemExit(f"{' '.join(command)}\n{done.stderr}")
     summary: Summary = json.loads(done.stdout.splitlines()[0])
     return summary

@@ -1,5 +1,7 @@
 """The standard workloads, as Matrix Market files that Eigenslice and the peers both read."""
 
+import argparse
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
@@ -70,3 +72,25 @@ def matrix_file(name: str, scratch: Path, data: Path | None) -> Path | None:
     path = scratch / f"{name}.mtx"
     scipy.io.mmwrite(str(path), sp.coo_matrix(build()), symmetry="symmetric", precision=17)
     return path
+
+
+Row = dict[str, object]
+
+
+def each_job(about: str, measure: Callable[[str, Path, list[object]], Row]) -> list[Row]:
+    """Measure the workloads that the command line names, each given its file and its flags."""
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("workloads", nargs="*", help=f"of {', '.join(WORKLOADS)}; by default all")
+    parser.add_argument("--data", type=Path, help="a folder that holds Si10H16, from SuiteSparse")
+    arguments = parser.parse_args()
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.workloads or WORKLOADS:
+            matrix = matrix_file(name, Path(scratch), arguments.data)
+            if not matrix:
+                print(f"{name}: skipped, since it is not under --data", flush=True)
+                continue
+            job = ["--matrix", matrix, "--interval", *WORKLOADS[name].interval, "--devices", "cpu"]
+            rows.append(measure(name, matrix, job))
+            print(rows[-1], flush=True)
+    return rows

@@ -6,6 +6,7 @@
 #include "device/scratch.h"
 
 #include <dlfcn.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -45,8 +46,13 @@ static void release(es_device *device, void *memory)
 
 static es_status load(es_device *device, const es_matrix *A)
 {
-    return es_tiling_make(&((es_cpu *)device)->tiling, A, device->threads,
-                          es_machine_cache() / 4 * 3, device->panel_bytes, &device->error);
+    es_tiling *tiling = &((es_cpu *)device)->tiling;
+    double panel = (double)(A->rows * device->panel_bytes);
+    ES_CHECK(es_tiling_make(tiling, A, device->threads, es_machine_cache() / 4 * 3,
+                            device->panel_bytes, &device->error));
+    device->speed.matrix_bytes = (double)es_matrix_packed_bytes(A) / tiling->depth;
+    device->speed.passes = fmax(tiling->fetches - device->speed.matrix_bytes / panel, 0);
+    return ES_OK;
 }
 
 static es_status add(es_device *device, double alpha, es_block X, double beta, es_block Y)
@@ -176,9 +182,9 @@ static es_speed nominal_speed(int threads, int vector_bytes)
 {
     return (es_speed){.stream = 12e9 * threads / (1 + threads / 16.0),
                       .gather = threads * (20e9 + 0.8e9 * vector_bytes),
-                      .flops = threads * 0.47e9 * vector_bytes,
+                      .flops = threads * (4e9 + 0.27e9 * vector_bytes),
                       .latency = threads > 1 ? 1e-6 : 1e-7,
-                      .cache = threads * 4e6};
+                      .link = 5e9 * threads / (1 + threads / 16.0)};
 }
 
 es_status es_cpu_open(int threads, const es_instruction_set *set, es_device **device,
@@ -201,6 +207,13 @@ es_status es_cpu_open(int threads, const es_instruction_set *set, es_device **de
              processor, threads, threads == 1 ? "" : "s", set->name);
     *device = &cpu->device;
     return ES_OK;
+}
+
+es_status es_cpu_open_best(int threads, es_device **device, es_error *error)
+{
+    const es_instruction_set *set;
+    ES_CHECK(es_cpu_choose_instruction_set(&set, error));
+    return es_cpu_open(threads, set, device, error);
 }
 
 void es_cpu_describe_blas(char *text, size_t size)

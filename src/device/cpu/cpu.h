@@ -14,6 +14,9 @@ es_status es_cpu_choose_instruction_set(const es_instruction_set **set, es_error
 es_status es_cpu_open(int threads, const es_instruction_set *set, es_device **device,
                       es_error *error);
 
+/* The same, with the instruction set that es_cpu_choose_instruction_set gives. */
+es_status es_cpu_open_best(int threads, es_device **device, es_error *error);
+
 /* The BLAS in use, for the record. */
 void es_cpu_describe_blas(char *text, size_t size);
 

@@ -6,7 +6,8 @@
 
 #include <string.h>
 
-/* A tile of accumulators is TILE_ROWS by two vectors, which half fills the registers. */
+/* A tile of accumulators is TILE_ROWS by up to three vectors, which leaves room for the operands.
+ */
 #if defined(__AVX512F__)
 enum { VECTOR_BYTES = 64, TILE_ROWS = 8 };
 #elif defined(__AVX2__)

@@ -6,9 +6,6 @@
 #include "device/cpu/tiling.h"
 #include "device/device.h"
 
-/* The longest row of Y, in bytes, for which `inner` and `combine` beat BLAS. */
-enum { ES_SKINNY_BYTES = 256 };
-
 /* Only `recur` takes complex blocks; the others take es_as_real views. */
 typedef struct {
     /* Those of the tiles that belong to the first `count` steps of the recurrence, on panels. */

@@ -55,7 +55,7 @@ static void NAME(dots)(es_block X, es_block Y, double *sums)
     }
 }
 
-/* ---- Products with a skinny block. These read the wide one in place, where BLAS would pack it. */
+/* ---- Dense products. These read the wide one in place, where BLAS would pack it. */
 
 /* The wide operand: entry (i, k) is at data[i row_step + k depth_step]. `ahead` is how far on to
  * prefetch. */
@@ -68,7 +68,7 @@ typedef struct {
 UNROLLED void NAME(tile)(int rows, int count, int64_t depth, NAME(wide) a, const REAL *b,
                          int64_t b_stride, REAL *c, int64_t c_stride, bool accumulate)
 {
-    VECTOR sum[TILE_ROWS][2];
+    VECTOR sum[TILE_ROWS][3];
     for (int i = 0; i < rows; i++)
         for (int v = 0; v < count; v++)
             sum[i][v] = (VECTOR){0};
@@ -96,6 +96,8 @@ UNROLLED void NAME(tile_row)(int rows, NAME(wide) a, es_block B, REAL *c, int64_
 {
     const REAL *b = B.data;
     int64_t j = 0;
+    for (; j + 3 * LANES <= B.columns && j + 4 * LANES != B.columns; j += 3 * LANES)
+        NAME(tile)(rows, 3, B.rows, a, b + j, B.stride, c + j, c_stride, accumulate);
     for (; j + 2 * LANES <= B.columns; j += 2 * LANES)
         NAME(tile)(rows, 2, B.rows, a, b + j, B.stride, c + j, c_stride, accumulate);
     if (j < B.columns)
@@ -183,23 +185,36 @@ static void NAME(accumulate)(es_block X, int64_t pitch, es_block weights, es_blo
     }
 }
 
+UNROLLED void NAME(sketch_run)(es_block X, es_block Y, int64_t run, int64_t columns)
+{
+    static const REAL signs[] = {-1, 0, 1};
+    REAL *y[ES_SKETCH_COPIES], *end = (REAL *)Y.data + Y.rows * Y.stride;
+    for (int copy = 0; copy < ES_SKETCH_COPIES; copy++)
+        y[copy] = end - es_sketch_offset(run, copy, Y.rows) * Y.stride;
+    for (int64_t row = run; row < es_min(run + Y.rows, X.rows); row++) {
+        const REAL *x = (const REAL *)X.data + row * X.stride;
+#pragma GCC unroll 4
+        for (int copy = 0; copy < ES_SKETCH_COPIES; copy++) {
+            const REAL sign = signs[1 + es_sketch_sign(row, copy)];
+            y[copy] = y[copy] == end ? Y.data : y[copy];
+            for (int64_t j = 0; j < columns; j += LANES)
+                *(VECTOR *)(y[copy] + j) += sign * *(const VECTOR *)(x + j);
+            y[copy] += Y.stride;
+        }
+    }
+}
+
 /* X is read once and in order. */
 static void NAME(sketch)(es_block X, es_block Y, int64_t first, int64_t last)
 {
-    for (int64_t run = first * Y.rows; run < last * Y.rows; run += Y.rows) {
-        int64_t places[ES_SKETCH_COPIES];
-        for (int copy = 0; copy < ES_SKETCH_COPIES; copy++)
-            places[copy] = Y.rows - es_sketch_offset(run, copy, Y.rows);
-        for (int64_t row = run; row < es_min(run + Y.rows, X.rows); row++)
-            for (int copy = 0; copy < ES_SKETCH_COPIES; copy++) {
-                places[copy] = places[copy] == Y.rows ? 0 : places[copy];
-                const REAL sign = (REAL)es_sketch_sign(row, copy);
-                const REAL *x = (const REAL *)X.data + row * X.stride;
-                REAL *y = (REAL *)Y.data + places[copy]++ * Y.stride;
-                for (int64_t j = 0; j < Y.columns; j += LANES)
-                    *(VECTOR *)(y + j) += sign * *(const VECTOR *)(x + j);
-            }
-    }
+    const int64_t line = LINE_VECTORS * LANES;
+    for (int64_t run = first * Y.rows; run < last * Y.rows; run += Y.rows)
+        if (Y.columns == line)
+            NAME(sketch_run)(X, Y, run, line);
+        else if (Y.columns == 2 * line)
+            NAME(sketch_run)(X, Y, run, 2 * line);
+        else
+            NAME(sketch_run)(X, Y, run, Y.columns);
 }
 
 static const es_kernels NAME(kernels) = {NAME(recur),   NAME(add),        NAME(dots),  NAME(inner),

@@ -1,17 +1,27 @@
-/* Dense products on the CPU: our kernels for a skinny block, and BLAS otherwise, each thread on its
- * own share. Complex blocks go through the real products, at the same number of operations. */
+/* Dense products on the CPU, each thread on its own share of the rows: by our kernels while the
+ * small matrix stays in the cache, and by BLAS otherwise. Complex blocks go through the real
+ * products, at the same number of operations. */
 #include "core/memory.h"
 #include "device/cpu/team.h"
-#include "device/scratch.h"
+#include "device/operations.h"
 
 #include <cblas.h>
 #include <omp.h>
 #include <string.h>
 
-static bool is_skinny(es_block Y)
+enum { STRIP = 32 }; /* rows that our kernels take at a time */
+
+/* Our kernels take whole cache lines. */
+static int64_t padded(es_block Y)
 {
-    int64_t bytes = Y.columns * es_scalar_bytes(Y.scalar);
-    return bytes <= ES_SKINNY_BYTES && bytes % ES_CACHE_LINE == 0;
+    return es_round_up(Y.columns, ES_CACHE_LINE / es_scalar_bytes(Y.scalar));
+}
+
+static bool suits_kernels(es_block X, es_block Y)
+{
+    const int64_t skinny = 256, cached = 640L << 10; /* bytes of Y's row, and of the small matrix */
+    int64_t bytes = padded(Y) * es_scalar_bytes(Y.scalar);
+    return bytes <= skinny || X.columns * bytes <= cached;
 }
 
 /* C <- op(A) B + beta C on one thread, for real blocks. */
@@ -70,6 +80,23 @@ static double work_of(es_block X, es_block Y)
     return (double)X.rows * (double)X.columns * (double)Y.columns / 4;
 }
 
+/* H <- x^T y, where H and the strip are padded. */
+static void inner_share(const es_kernels *kernels, es_block x, es_block y, es_block strip,
+                        es_block H)
+{
+    kernels->add(0, H, 0, H);
+    if (y.columns == H.columns) {
+        kernels->inner(x, y, H);
+        return;
+    }
+    kernels->add(0, strip, 0, strip);
+    for (int64_t first = 0; first < x.rows; first += STRIP) {
+        es_block rows = es_rows(y, first, STRIP), copy = es_rows(strip, 0, rows.rows);
+        kernels->add(1, rows, 0, es_columns(copy, 0, y.columns));
+        kernels->inner(es_rows(x, first, STRIP), copy, H);
+    }
+}
+
 es_status es_cpu_inner(es_device *device, es_block X, es_block Y, es_block host)
 {
     const es_kernels *kernels = es_cpu_kernels(device, X.scalar);
@@ -78,19 +105,19 @@ es_status es_cpu_inner(es_device *device, es_block X, es_block Y, es_block host)
     int shares = (int)es_min(es_cpu_shares(device, work_of(x, y)), x.rows);
 
     /* Room grows with the width of X in steps, so that a growing basis reuses it. */
-    int64_t room = es_round_up(x.columns, 128);
-    ES_CHECK(es_scratch_block(device, x.scalar, shares * room, y.columns, &partial));
+    int64_t room = es_round_up(x.columns, 128) + STRIP;
+    ES_CHECK(es_scratch_block(device, x.scalar, shares * room, padded(y), &partial));
 #pragma omp parallel for num_threads(device->threads) if (shares > 1)
     for (int share = 0; share < shares; share++) {
         es_block H = es_rows(partial, share * room, x.columns);
-        if (is_skinny(y)) {
-            kernels->add(0, H, 0, H);
-            kernels->inner(es_cpu_share(x, share, shares), es_cpu_share(y, share, shares), H);
-        } else {
-            gemm(CblasTrans, es_cpu_share(x, share, shares), es_cpu_share(y, share, shares), 0, H);
-        }
+        es_block left = es_cpu_share(x, share, shares), right = es_cpu_share(y, share, shares);
+        if (suits_kernels(x, y))
+            inner_share(kernels, left, right, es_rows(partial, (share + 1) * room - STRIP, STRIP),
+                        H);
+        else
+            gemm(CblasTrans, left, right, 0, es_columns(H, 0, y.columns));
     }
-    es_block sum = es_rows(partial, 0, x.columns);
+    es_block sum = es_columns(es_rows(partial, 0, x.columns), 0, y.columns);
     for (int share = 1; share < shares; share++)
         kernels->add(1, es_rows(partial, share * room, x.columns), 1, sum);
     if (es_is_complex(X.scalar))
@@ -101,28 +128,55 @@ es_status es_cpu_inner(es_device *device, es_block X, es_block Y, es_block host)
     return ES_OK;
 }
 
+/* y <- x S + beta y, by way of a strip unless that has no rows. S and the strip are padded. */
+static void combine_share(const es_kernels *kernels, es_block x, es_block S, double beta,
+                          es_block y, es_block strip)
+{
+    if (!strip.rows && suits_kernels(x, y))
+        kernels->combine(x, S, beta != 0, y);
+    else if (!strip.rows)
+        gemm(CblasNoTrans, x, S, beta, y);
+    for (int64_t first = 0; strip.rows && first < x.rows; first += strip.rows) {
+        es_block rows = es_rows(x, first, strip.rows), product = es_rows(strip, 0, rows.rows);
+        if (suits_kernels(x, y))
+            kernels->combine(rows, S, false, product);
+        else
+            gemm(CblasNoTrans, rows, S, 0, product);
+        kernels->add(1, product, beta, es_rows(y, first, strip.rows));
+    }
+}
+
+static bool share_rows(es_block X, es_block Y)
+{
+    intptr_t gap = (intptr_t)X.data - (intptr_t)Y.data, row = X.stride * es_scalar_bytes(X.scalar);
+    return gap > -row && gap < row;
+}
+
 es_status es_cpu_combine(es_device *device, double alpha, es_block X, es_block host, double beta,
                          es_block Y)
 {
+    es_status status = ES_OK;
     const es_kernels *kernels = es_cpu_kernels(device, X.scalar);
     es_mark mark = es_scratch_mark(device);
-    es_block x = es_as_real(X), y = es_as_real(Y), S;
+    es_block x = es_as_real(X), y = es_as_real(Y), S, strips;
     int shares = (int)es_min(es_cpu_shares(device, work_of(x, y)), x.rows);
+    int64_t rows = suits_kernels(x, y) ? STRIP : es_max(es_strip_rows(device, y) / shares, 1);
 
-    ES_CHECK(es_scratch_block(device, x.scalar, es_round_up(x.columns, 128), y.columns, &S));
+    if (!share_rows(x, y) && (y.columns == padded(y) || !suits_kernels(x, y)))
+        rows = 0;
+    ES_TRY(es_scratch_block(device, x.scalar, es_round_up(x.columns, 128), padded(y), &S));
+    ES_TRY(es_scratch_block(device, x.scalar, shares * rows, padded(y), &strips));
     S = es_rows(S, 0, x.columns);
+    kernels->add(0, S, 0, es_columns(S, y.columns, S.columns));
     if (es_is_complex(X.scalar))
         split_parts(alpha, es_as_real(host), S);
     else
-        kernels->add(alpha, host, 0, S);
+        kernels->add(alpha, host, 0, es_columns(S, 0, y.columns));
 #pragma omp parallel for num_threads(device->threads) if (shares > 1)
-    for (int share = 0; share < shares; share++) {
-        es_block from = es_cpu_share(x, share, shares), to = es_cpu_share(y, share, shares);
-        if (is_skinny(y))
-            kernels->combine(from, S, beta != 0, to);
-        else
-            gemm(CblasNoTrans, from, S, beta, to);
-    }
+    for (int share = 0; share < shares; share++)
+        combine_share(kernels, es_cpu_share(x, share, shares), S, beta,
+                      es_cpu_share(y, share, shares), es_cpu_share(strips, share, shares));
+done:
     es_scratch_release(device, mark);
-    return ES_OK;
+    return status;
 }

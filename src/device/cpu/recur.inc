@@ -92,20 +92,20 @@ UNROLLED void NAME(step_tile)(NAME(form) form, const es_packed *A, NAME(factors)
         NAME(bundle_product)(form, indices + bundle->indices, values + bundle->values, x, sum);
         if (left < ES_BUNDLE || !step.has_previous)
             NAME(finish_rows)
-            (form, step, left, step.has_previous, step.has_source, diagonal, sum, x, y, z);
+        (form, step, left, step.has_previous, step.has_source, diagonal, sum, x, y, z);
         else if (step.has_source)
             NAME(finish_rows)(form, step, ES_BUNDLE, true, true, diagonal, sum, x, y, z);
-        else
-            NAME(finish_rows)(form, step, ES_BUNDLE, true, false, diagonal, sum, x, y, z);
+        else NAME(finish_rows)(form, step, ES_BUNDLE, true, false, diagonal, sum, x, y, z);
         x += ES_BUNDLE * form.x_stride;
         y += ES_BUNDLE * form.y_stride;
         z += ES_BUNDLE * form.z_stride;
     }
 }
 
-/* Panels with rows of so many `lines` and no gaps; or for 0, any panels. */
-UNROLLED void NAME(recur_on)(int lines, bool is_complex, const es_packed *A, const es_step *steps,
-                             int64_t count, es_block X, es_block Y, es_block Z, es_tiles tiles)
+/* Panels with rows of so many `lines` and no gaps, or for 0 any panels; `vectors` at a time. */
+UNROLLED void NAME(recur_on)(int lines, int vectors, bool is_complex, const es_packed *A,
+                             const es_step *steps, int64_t count, es_block X, es_block Y,
+                             es_block Z, es_tiles tiles)
 {
     const int64_t length = (int64_t)lines * LINE_VECTORS * LANES;
     for (const es_tile *tile = tiles.items; tile < tiles.items + tiles.count; tile++) {
@@ -113,16 +113,15 @@ UNROLLED void NAME(recur_on)(int lines, bool is_complex, const es_packed *A, con
             continue;
         const es_block *x = tile->step % 2 ? &Y : &X, *y = tile->step % 2 ? &X : &Y;
         const es_step *step = &steps[tile->step];
-        const NAME(form)
-            form = {lines == 2 || LINE_VECTORS > 1 ? 2 : 1, is_complex, lines ? length : x->stride,
-                    lines ? length : y->stride, lines ? length : Z.stride};
+        const NAME(form) form = {vectors, is_complex, lines ? length : x->stride,
+                                 lines ? length : y->stride, lines ? length : Z.stride};
         const NAME(factors)
             factors = {(REAL)step->product, (REAL)step->current, (REAL)step->previous,
                        (REAL)step->source,  step->previous != 0, step->source != 0};
         for (int64_t j = 0; j < (lines ? length : X.columns); j += form.count * LANES)
             NAME(step_tile)
-            (form, A, factors, *tile, (const REAL *)x->data + j, (REAL *)y->data + j,
-             (const REAL *)Z.data + j);
+        (form, A, factors, *tile, (const REAL *)x->data + j, (REAL *)y->data + j,
+         (const REAL *)Z.data + j);
     }
 }
 
@@ -130,18 +129,22 @@ static void NAME(recur)(const es_matrix *A, const es_step *steps, int64_t count,
                         es_block Y, es_block Z, es_tiles tiles)
 {
     const bool has_gaps = X.stride != X.columns || Y.stride != X.stride || Z.stride != X.stride;
-    const int64_t lines = has_gaps ? 0 : X.columns * es_scalar_bytes(X.scalar) / ES_CACHE_LINE;
+    const int64_t lines = X.columns * es_scalar_bytes(X.scalar) / ES_CACHE_LINE;
+    const int least = LINE_VECTORS > 1 ? 2 : 1;
+    const es_packed *packed = &A->packed;
     X = es_as_real(X);
     Y = es_as_real(Y);
     Z = es_as_real(Z);
-    if (A->is_complex && lines == 2)
-        NAME(recur_on)(2, true, &A->packed, steps, count, X, Y, Z, tiles);
+    if (A->is_complex && lines % 2)
+        NAME(recur_on)(0, least, true, packed, steps, count, X, Y, Z, tiles);
     else if (A->is_complex)
-        NAME(recur_on)(0, true, &A->packed, steps, count, X, Y, Z, tiles);
-    else if (lines == 2)
-        NAME(recur_on)(2, false, &A->packed, steps, count, X, Y, Z, tiles);
-    else if (lines == 1)
-        NAME(recur_on)(1, false, &A->packed, steps, count, X, Y, Z, tiles);
+        NAME(recur_on)(0, 2, true, packed, steps, count, X, Y, Z, tiles);
+    else if (lines == 1 && !has_gaps)
+        NAME(recur_on)(1, least, false, packed, steps, count, X, Y, Z, tiles);
+    else if (lines == 2 && !has_gaps)
+        NAME(recur_on)(2, 2, false, packed, steps, count, X, Y, Z, tiles);
+    else if (lines % 2)
+        NAME(recur_on)(0, least, false, packed, steps, count, X, Y, Z, tiles);
     else
-        NAME(recur_on)(0, false, &A->packed, steps, count, X, Y, Z, tiles);
+        NAME(recur_on)(0, 2, false, packed, steps, count, X, Y, Z, tiles);
 }

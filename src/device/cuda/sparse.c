@@ -119,6 +119,7 @@ es_status es_gpu_load(es_device *device, const es_matrix *matrix)
     if (gpu->uses_cusparse && entries > 0 && entries < MOST_FOR_CUSPARSE)
         ES_CHECK(prepare_cusparse(gpu, matrix));
     ES_CHECK(ES_CUDA(gpu, cudaMemGetInfo(&free_bytes, &total_bytes)));
+    device->speed.matrix_bytes = 4 * (double)entries + 8 * (double)(numbers + matrix->rows);
     device->budget = device->used + (int64_t)(0.85 * (double)free_bytes);
     device->strip_bytes = es_min(64 * ES_MIB, device->budget / 32);
     return ES_OK;

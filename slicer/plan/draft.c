@@ -1,0 +1,185 @@
+#include "plan/draft.h"
+
+#include "core/memory.h"
+#include "plan/cost.h"
+#include "plan/schedule.h"
+
+#include <math.h>
+
+enum { BALANCING_ROUNDS = 12 };
+
+static es_status total_up(const es_brief *brief, es_plan *plan)
+{
+    const es_planner *planner = brief->planner;
+    es_worker_state workers[ES_MOST_DEVICES];
+    double *costs;
+
+    ES_CHECK(ES_NEW(brief->error, costs, plan->count));
+    int64_t tasks = 0;
+    for (int64_t i = 0; i < plan->count; i++) {
+        tasks += i == 0 || plan->slices[i].group != plan->slices[i - 1].group;
+        costs[tasks - 1] += plan->slices[i].seconds;
+        plan->exchanged_bytes += plan->slices[i].exchanged_bytes;
+        plan->bytes = es_max(plan->bytes, plan->slices[i].bytes);
+    }
+    for (int i = 0; i < planner->device_count; i++)
+        workers[i].slowness =
+            es_cost_slowness(planner->devices[i]) / es_cost_slowness(planner->designer.device);
+    plan->seconds = es_schedule_replay(costs, tasks, workers, planner->device_count);
+    free(costs);
+    return ES_OK;
+}
+
+/* Each run of the filter bank's slices gets its share of the groups. */
+static void group_runs(const es_brief *brief, es_plan *plan)
+{
+    es_slice *slices = plan->slices;
+    int64_t banked = 0;
+    for (int64_t i = 0; i < plan->count; i++)
+        banked += slices[i].method == ES_METHOD_FILTER_BANK;
+    for (int64_t first = 0, last = 0; first < plan->count && banked; first = last) {
+        while (last < plan->count && slices[last].method == slices[first].method)
+            last++;
+        es_grouping grouping = brief->grouping;
+        grouping.groups = (grouping.groups * (last - first) + banked - 1) / banked;
+        if (slices[first].method == ES_METHOD_FILTER_BANK)
+            plan->shortage =
+                fmax(plan->shortage, es_design_groups(&brief->planner->designer, slices + first,
+                                                      last - first, grouping));
+    }
+}
+
+/* Design the `count` slices between these interior cuts. */
+static es_status design(const es_brief *brief, const double *cuts, int64_t count, es_plan *plan)
+{
+    const es_designer *designer = &brief->planner->designer;
+    *plan = (es_plan){.count = count};
+    ES_CHECK(ES_NEW(brief->error, plan->slices, count));
+    for (int64_t i = 0; i < count; i++) {
+        es_range ends = {i ? cuts[i - 1] : brief->interval.low,
+                         i + 1 < count ? cuts[i] : brief->interval.high};
+        int64_t degree = es_series_at(&brief->recipe.degree, i);
+        es_slice *slice = &plan->slices[i];
+        if (es_series_at(&brief->recipe.method, i) == ES_METHOD_FILTER_BANK) {
+            *slice = es_design_outline(designer, ends);
+            slice->method = ES_METHOD_FILTER_BANK;
+            slice->degree = degree;
+        } else {
+            ES_CHECK(es_design_slice(designer, ends, degree, slice, brief->error));
+        }
+        slice->index = slice->group = i;
+    }
+    group_runs(brief, plan);
+    return total_up(brief, plan);
+}
+
+/* Design slices that hold these relative shares of the eigenvalues, or equal ones for NULL. Cuts
+ * that rounding would make coincide are left out. */
+static es_status design_shares(const es_brief *brief, const double *shares, int64_t count,
+                               es_plan *plan)
+{
+    double *cuts, total = 0, sum = 0;
+    int64_t made = 0;
+
+    *plan = (es_plan){0};
+    ES_CHECK(ES_NEW(brief->error, cuts, count));
+    for (int64_t i = 0; i < count; i++)
+        total += shares ? shares[i] : 1;
+    for (int64_t i = 0; i + 1 < count; i++) {
+        sum += shares ? shares[i] : 1;
+        cuts[made] = es_design_cut(brief->planner->designer.survey, brief->interval, sum / total);
+        made += cuts[made] > (made ? cuts[made - 1] : brief->interval.low) &&
+                cuts[made] < brief->interval.high;
+    }
+    es_status status = design(brief, cuts, made + 1, plan);
+    free(cuts);
+    return status;
+}
+
+bool es_plan_fits(const es_planner *planner, const es_plan *plan)
+{
+    int64_t on_host = planner->designer.device->is_host ? planner->device_count : 1;
+    return plan->bytes <= planner->designer.budget &&
+           (!plan->exchanged_bytes ||
+            plan->exchanged_bytes + on_host * plan->bytes <= planner->spare);
+}
+
+static bool is_better(const es_planner *planner, const es_plan *a, const es_plan *b)
+{
+    if (!es_plan_fits(planner, a) || !es_plan_fits(planner, b))
+        return es_plan_fits(planner, a) ||
+               (!es_plan_fits(planner, b) && !a->exchanged_bytes && a->bytes < b->bytes);
+    return a->shortage == b->shortage ? a->seconds < b->seconds : a->shortage < b->shortage;
+}
+
+bool es_plan_keep_better(const es_planner *planner, es_plan *best, es_plan *trial)
+{
+    bool wins = !best->slices || is_better(planner, trial, best);
+    if (wins) {
+        es_plan_release(best);
+        *best = *trial;
+        *trial = (es_plan){0};
+    }
+    es_plan_release(trial);
+    return wins;
+}
+
+es_status es_draft(const es_brief *brief, int64_t count, es_plan *best, es_plan *trial)
+{
+    const es_series *cuts = &brief->recipe.slices;
+    es_plan draft;
+    es_status status = cuts->is_list ? design(brief, cuts->items, cuts->count + 1, &draft)
+                                     : design_shares(brief, NULL, count, &draft);
+    if (trial) {
+        *trial = draft;
+        trial->slices = NULL;
+    }
+    if (status == ES_OK)
+        es_plan_keep_better(brief->planner, best, &draft);
+    es_plan_release(&draft);
+    return status;
+}
+
+/* Of the whole task that a slice is in. */
+static double task_seconds(const es_plan *plan, int64_t index)
+{
+    const es_slice *slices = plan->slices;
+    int64_t first = index, last = index;
+    while (first > 0 && slices[first - 1].group == slices[index].group)
+        first--;
+    while (last < plan->count && slices[last].group == slices[index].group)
+        last++;
+    return slices[index].seconds * (double)(last - first);
+}
+
+/* Cost may grow much faster or slower than count, so
+ * corrections start bold and end cautious. */
+es_status es_draft_balance(const es_brief *brief, es_plan *best)
+{
+    es_status status = ES_OK;
+    int64_t count = best->count;
+    es_plan trial = {0};
+    double *shares = NULL;
+
+    ES_TRY(ES_NEW(brief->error, shares, count));
+    for (int64_t i = 0; i < count; i++)
+        shares[i] = 1;
+    for (int round = 0; round < BALANCING_ROUNDS && count > 1; round++) {
+        double mean = 0, boldness = 4.0 / (2 + round);
+        ES_TRY(design_shares(brief, shares, count, &trial));
+        if (trial.count < count)
+            break;
+        for (int64_t i = 0; i < count; i++)
+            mean += task_seconds(&trial, i) / (double)count;
+        for (int64_t i = 0; i < count; i++)
+            shares[i] *=
+                es_clamp(pow(mean / fmax(task_seconds(&trial, i), 1e-12), boldness), 0.7, 1.4);
+        es_plan_keep_better(brief->planner, best, &trial);
+        if (mean == 0)
+            break;
+    }
+done:
+    es_plan_release(&trial);
+    free(shares);
+    return status;
+}

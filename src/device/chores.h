@@ -1,0 +1,13 @@
+/* Small problems on the host, which threads do better side by side than together. */
+#ifndef ES_DEVICE_CHORES_H
+#define ES_DEVICE_CHORES_H
+
+#include "device/operations.h"
+
+/* `host` is a CPU device of the chore's own, with no matrix. */
+typedef es_status es_chore(es_device *host, void *context, int64_t index);
+
+/* Do `count` of them on the device's threads. */
+es_status es_do_chores(es_device *device, int64_t count, es_chore *chore, void *context);
+
+#endif

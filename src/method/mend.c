@@ -1,0 +1,81 @@
+/* A residual is mostly the work of errors along distant eigenvectors, which a short filter damps.
+ * Errors along near ones go when the good pairs are projected out. */
+#include "method/mend.h"
+
+#include "filter/chebyshev.h"
+#include "method/orthogonalize.h"
+#include "method/ritz.h"
+
+#include <math.h>
+
+enum { FIRST_DEGREE = 40, DEGREE_RATIO = 4 };
+
+/* Of the task's matvecs: the most that a round after the first may take. */
+#define AFFORDABLE 0.1
+
+/* Of the pairs from `*good` on, move those that meet the tolerance to the front and count them in.
+ * `*span` gets the values of the others. */
+static es_status sift(es_device *device, double tolerance, es_block basis, es_known *pairs,
+                      int64_t *good, es_range *span)
+{
+    es_mark mark = es_scratch_mark(device);
+    int64_t first = *good, count = pairs->count - first, bad = count, *order;
+
+    ES_CHECK(ES_SCRATCH(device, order, count));
+    *span = (es_range){INFINITY, -INFINITY};
+    for (int64_t j = first; j < pairs->count; j++)
+        if (pairs->residuals[j] <= tolerance) {
+            order[*good - first] = j - first;
+            pairs->values[*good] = pairs->values[j];
+            pairs->residuals[(*good)++] = pairs->residuals[j];
+        } else {
+            order[--bad] = j - first;
+            *span =
+                (es_range){fmin(span->low, pairs->values[j]), fmax(span->high, pairs->values[j])};
+        }
+    es_status status = es_block_select(device, es_columns(basis, first, count), order, count);
+    es_scratch_release(device, mark);
+    return status;
+}
+
+static es_status filter(es_device *device, es_range bounds, es_range span, int64_t degree,
+                        es_block X)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_chebyshev chebyshev;
+    es_peak peak;
+
+    ES_TRY(es_peak_design(&peak, bounds, span, ES_BAND_PASS, degree, &device->error));
+    ES_TRY(es_chebyshev_open(&chebyshev, device, &peak, es_device_width(device, X.scalar)));
+    ES_TRY(chebyshev.filter.apply(&chebyshev.filter, device, X, X));
+done:
+    es_peak_release(&peak);
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_mend(es_device *device, const es_task *task, es_block basis, es_known *pairs,
+                  int64_t *matvecs)
+{
+    int64_t good = 0;
+    double allowed = AFFORDABLE * task->slices->matvecs * (double)task->count;
+    es_range span;
+
+    *matvecs = 0;
+    ES_CHECK(sift(device, task->tolerance, basis, pairs, &good, &span));
+    for (int64_t degree = FIRST_DEGREE; good < pairs->count; degree *= DEGREE_RATIO) {
+        es_block X = es_columns(basis, good, pairs->count - good);
+        if (degree > FIRST_DEGREE && (double)(degree * es_max(X.columns, 8)) > allowed)
+            break;
+        *matvecs += (degree + 2) * X.columns;
+        ES_CHECK(filter(device, task->slices->bounds, span, degree, X));
+        ES_CHECK(es_project_out(device, es_columns(basis, 0, good), X));
+        ES_CHECK(es_rayleigh_ritz_new(device, &X, pairs->values + good));
+        ES_CHECK(es_residuals(device, X, pairs->values + good, pairs->residuals + good));
+        pairs->count = good + X.columns;
+        ES_CHECK(sift(device, task->tolerance, basis, pairs, &good, &span));
+    }
+    pairs->count = good;
+    return ES_OK;
+}

@@ -1,0 +1,12 @@
+/* A cheap remedy for pairs that narrowly miss the tolerance. */
+#ifndef ES_METHOD_MEND_H
+#define ES_METHOD_MEND_H
+
+#include "method/lanczos.h"
+
+/* The pairs are the leading columns of the basis. Those that miss the task's tolerance are mended
+ * and put last, or else dropped. */
+es_status es_mend(es_device *device, const es_task *task, es_block basis, es_known *pairs,
+                  int64_t *matvecs);
+
+#endif

@@ -1,0 +1,85 @@
+/* What the cost model, which counts each device's operations and transfers, says of the best plans
+ * for 1 to 8 equal devices on the `cube` workload. Nothing is solved or timed. */
+#include "device/cpu/cpu.h"
+#include "device/operations.h"
+#include "matrix/load.h"
+#include "plan/plan.h"
+
+#include <stdio.h>
+
+enum { MOST = 8 };
+
+static const es_selector wanted = {ES_SELECT_INTERVAL, .interval = {0.6, 1.2}};
+
+/* Seven tenths of an A100's data sheet, behind PCIe 4, with one core for the host's work. */
+static es_device as_gpu(const es_device *core)
+{
+    es_device gpu = *core;
+    gpu.is_host = false;
+    gpu.panel_bytes = 256;
+    gpu.speed = (es_speed){.stream = 0.7 * 1555e9,
+                           .gather = 3 * 1555e9,
+                           .flops = 0.7 * 9.7e12,
+                           .latency = 6e-6,
+                           .link = 20e9,
+                           .matrix_bytes = 12 * (double)es_matrix_entries(core->matrix),
+                           .passes = 3};
+    return gpu;
+}
+
+static es_status report(const char *name, es_device *device, const es_survey *survey,
+                        es_error *error)
+{
+    es_device *devices[MOST];
+    double alone = 0;
+    for (int count = 1; count <= MOST; count *= 2) {
+        for (int i = 0; i < count; i++)
+            devices[i] = device;
+        es_planner planner = es_planner_make(survey, devices, count, INT64_MAX / 2, 1e-10);
+        es_plan plan;
+        es_status status = es_plan_make(&planner, wanted.interval, (es_recipe){0}, &plan, error);
+        if (status == ES_OK) {
+            const es_slice *middle = &plan.slices[plan.count / 2];
+            alone = count == 1 ? plan.seconds : alone;
+            printf("| %s | %d | %d | %s | %d | %d | %.1f |\n", name, count, (int)plan.count,
+                   es_method_names[middle->method], (int)middle->width,
+                   (int)es_max(middle->parts, 1), alone / plan.seconds);
+        }
+        es_plan_release(&plan);
+        ES_CHECK(status);
+    }
+    return ES_OK;
+}
+
+int main(void)
+{
+    es_status status = ES_OK;
+    es_device *core = NULL;
+    es_survey survey = {0};
+    es_matrix matrix;
+    es_units units;
+    es_error error;
+
+    ES_TRY(es_matrix_load("{model: laplacian, shape: [60, 60, 60]}", &matrix, (es_remarks){0},
+                          &error));
+    ES_TRY(es_matrix_normalize(&matrix, &units, &error));
+    ES_TRY(es_cpu_open_best(1, &core, &error));
+    if ((status = es_device_load(core, &matrix)) != ES_OK ||
+        (status = es_survey_take(&survey, core, units, &wanted, 1, (es_interrupt){0})) != ES_OK) {
+        error = core->error;
+        goto done;
+    }
+    es_device gpu = as_gpu(core);
+    printf("From `build/bin/bench_devices`: a model, not a measurement.\n\n"
+           "| each device | devices | slices | method | width | parts | modelled speed-up |\n"
+           "| --- | --- | --- | --- | --- | --- | --- |\n");
+    ES_TRY(report("a CPU core", core, &survey, &error));
+    ES_TRY(report("an A100 and a core", &gpu, &survey, &error));
+done:
+    if (status != ES_OK)
+        fprintf(stderr, "%s\n", error.message);
+    es_survey_release(&survey);
+    es_device_close(core);
+    es_matrix_release(&matrix);
+    return status != ES_OK;
+}

@@ -1,0 +1,65 @@
+#!/usr/bin/python3
+"""The automatic plan against the best of a sweep over `method`, `slices` and `degree`.
+
+Each variant runs once, and is stopped when it has clearly lost. The fastest then runs in turn with
+the automatic plan, so that a lucky run does not decide.
+"""
+
+from pathlib import Path
+from statistics import median
+
+from program import Summary, call, publish, run
+from workloads import each_job
+
+TURNS = 2
+
+
+def variants(plan: Summary) -> dict[str, list[object]]:
+    slices = plan["slices"]
+    methods = [piece["method"] for piece in slices]
+    bank = ["--method", "filter-bank"]
+    found: dict[str, list[object]] = {}
+    if set(methods) == {"lanczos"}:
+        found["filter-bank"] = [*bank]
+        found[f"{len(slices) + 1} slices"] = ["--method", "lanczos", "--slices", len(slices) + 1]
+        factors = (0.7, 1.5)
+    else:
+        found["lanczos"] = ["--method", "lanczos"]
+        for count in (round(len(slices) * 0.6), round(len(slices) * 1.6)):
+            found[f"filter-bank, {count} slices"] = [*bank, "--slices", count]
+        factors = (0.9, 1.1)
+    for factor in factors:
+        degrees = [round(factor * piece["degree"]) for piece in slices]
+        cuts = [piece["low"] for piece in slices[1:]]
+        listed = f"[{', '.join(methods)}]"
+        found[f"degrees × {factor}"] = ["--method", listed, "--slices", cuts, "--degree", degrees]
+    return found
+
+
+def sweep(name: str, _: Path, job: list[object]) -> dict[str, object]:
+    automatic = [run(*job)]
+    limit = ["--time-limit", 1.25 * automatic[0]["seconds"]["total"]]
+    plans = [call("plan", *job)]
+    choices = variants(plans[0])
+    trials = {label: run(*job, *flags, *limit) for label, flags in choices.items()}
+    best = min(trials, key=lambda label: (trials[label]["status"], trials[label]["work"]))
+    rival = []
+    for _turn in range(TURNS):
+        rival.append(run(*job, *choices[best])["work"])
+        plans.append(call("plan", *job))
+        automatic.append(run(*job))
+    seconds = median(trial["work"] for trial in automatic[1:])
+    predicted = median(
+        p["predicted_seconds"] / a["work"] for p, a in zip(plans, automatic, strict=True)
+    )
+    return {
+        "workload": name,
+        "variants": len(choices),
+        "the best": best,
+        "automatic over the best, in time": f"{seconds / median(rival):.2f}",
+        "predicted over measured": f"{predicted:.2f}",
+    }
+
+
+if __name__ == "__main__":
+    publish("sweep", "From `tests/bench/sweep.py`.", each_job(__doc__, sweep))
