@@ -52,5 +52,5 @@ def growth(name: str, side: int, high: float) -> dict[str, object]:
 
 if __name__ == "__main__":
     publish("threads", "From `tests/bench/scaling.py`: medians of three.", threads())
-    table = [growth("cube", 60, 1.2), growth("cube-s in [0.6, 3.62]", 30, 3.62)]
+    table = [growth("cube", 60, 1.2), growth("cube-s in [0.6, 3.55]", 30, 3.55)]
     publish("growth", "From `tests/bench/scaling.py`.", table)

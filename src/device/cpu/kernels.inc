@@ -158,21 +158,23 @@ UNROLLED void NAME(accumulate_tile)(int rows, es_block W, NAME(terms) x, REAL *y
             *(VECTOR *)(y + i * width + v * y_gap) = sum[i][v];
 }
 
-/* Two rows at a time share each weight. An odd last row is paired with itself. */
+/* Two vectors share each weight: of one row if it is long enough, or else of two rows. An odd last
+ * row is then paired with itself. */
 static void NAME(accumulate)(es_block X, int64_t pitch, es_block weights, es_block Y)
 {
-    int64_t width = X.columns;
-    for (int64_t row = 0; row < Y.rows; row += 2) {
-        int64_t next = row + 1 < Y.rows, y_gap = next * Y.stride;
+    const int64_t width = X.columns, height = width % (2 * LANES) ? 2 : 1;
+    for (int64_t row = 0; row < Y.rows; row += height) {
+        const int64_t next = row + 1 < Y.rows, y_gap = height == 1 ? LANES : next * Y.stride;
         for (int64_t i = 0, turn = 0; i < weights.rows; turn++) {
             int64_t left = weights.rows - i;
             int rows = left >= TILE_ROWS ? TILE_ROWS : left >= 3 ? 3 : 1;
             es_block W = es_rows(weights, i, rows);
-            for (int64_t j = 0; j < width; j += LANES) {
+            for (int64_t j = 0; j < width; j += 2 * LANES / height) {
                 NAME(terms)
-                x = {es_block_at(X, row, j), pitch * X.stride, next * X.stride,
-                     (2 + turn % 2) * X.stride};
+                x = {es_block_at(X, row, j), pitch * X.stride,
+                     height == 1 ? LANES : next * X.stride, 0};
                 REAL *y = es_block_at(Y, row, i * width + j);
+                x.ahead = 2 * X.stride + turn % 2 * x.gap;
                 if (rows == TILE_ROWS)
                     NAME(accumulate_tile)(TILE_ROWS, W, x, y, y_gap, width);
                 else if (rows == 3)
