@@ -64,6 +64,16 @@ else()
   message(STATUS "No CUDA toolkit of version 12 or later is in use, so GPUs will not be")
 endif()
 
+# Sequential MUMPS, as Debian and conda name it. Set these three to use another sequential build.
+find_path(MUMPS_INCLUDE_DIR dmumps_c.h PATH_SUFFIXES MUMPS mumps)
+find_library(MUMPS_REAL dmumps_seq)
+find_library(MUMPS_COMPLEX zmumps_seq)
+if(MUMPS_INCLUDE_DIR AND MUMPS_REAL AND MUMPS_COMPLEX)
+  add_subdirectory(src/factor/worker)
+else()
+  message(WARNING "MUMPS was not found, so nothing will be factored")
+endif()
+
 # Every C file directly in these folders.
 function(sources_in result)
   list(TRANSFORM ARGN APPEND /*.c)

@@ -93,6 +93,38 @@ es_matrix planted(const double *values, int64_t rows, bool is_complex, int layer
     return matrix;
 }
 
+static void add_congruent(es_entries *entries, int64_t i, int64_t j, double complex value,
+                          double coupling, double decades)
+{
+    es_error error;
+    for (int64_t k = es_max(i - 1, 0); k <= i; k++)
+        for (int64_t l = es_max(j - 1, 0); l <= j; l++) {
+            double scale = pow(10, decades * (double)(k * 7 % 11 + l * 7 % 11) / 10);
+            double complex term = value * ((k < i ? coupling : 1) * (l < j ? coupling : 1) * scale);
+            if (k >= l && term != 0)
+                OK(es_entries_add(entries, k, l, creal(term), k == l ? 0 : cimag(term), &error),
+                   &error);
+        }
+}
+
+es_matrix congruent(es_matrix *A, double coupling, double decades)
+{
+    es_entries a = {A->rows, A->is_complex, .is_triangle = true},
+               b = {A->rows, false, .is_triangle = true};
+    es_matrix B;
+    es_error error;
+    for (int64_t i = 0; i < A->rows; i++) {
+        for (int64_t at = A->offsets[i]; at < A->offsets[i + 1]; at++)
+            add_congruent(&a, i, A->columns[at], entry(A->values, A->is_complex, at), coupling,
+                          decades);
+        add_congruent(&b, i, i, 1, coupling, decades);
+    }
+    es_matrix_release(A);
+    OK(es_assemble(&a, A, (es_remarks){0}, &error), &error);
+    OK(es_assemble(&b, &B, (es_remarks){0}, &error), &error);
+    return B;
+}
+
 es_matrix load(const char *setting)
 {
     es_matrix matrix;
@@ -133,15 +165,12 @@ static void on_event(void *context, es_event event)
         print_message("  slice %d: %s\n", (int)event.slice, event.text);
 }
 
-job *job_plan(es_matrix matrix, const char *settings, ...)
+static job *plan(es_pencil pencil, const char *settings, va_list arguments)
 {
     job *self = must_allocate(1, sizeof *self);
     char text[1024], *rest;
-    va_list arguments;
-    va_start(arguments, settings);
-    vsnprintf(text, sizeof text, settings, arguments);
-    va_end(arguments);
 
+    vsnprintf(text, sizeof text, settings, arguments);
     OK(es_options_init(&self->options, &self->error), &self->error);
     OK(es_options_set(&self->options, "devices", "cpu", &self->error), &self->error);
     for (char *key = strtok_r(text, ";", &rest); key; key = strtok_r(NULL, ";", &rest)) {
@@ -151,9 +180,11 @@ job *job_plan(es_matrix matrix, const char *settings, ...)
         OK(es_options_set(&self->options, key + strspn(key, " "), value, &self->error),
            &self->error);
     }
-    self->matrix = copy_of(&matrix);
+    self->matrix = copy_of(&pencil.A);
+    if (pencil.B.rows)
+        self->overlap = copy_of(&pencil.B);
     es_listener listener = {.context = &self->events, .event = on_event};
-    OK(es_run_plan(&self->run, &self->options, &matrix, listener, es_now(), &self->error),
+    OK(es_run_plan(&self->run, &self->options, &pencil, listener, es_now(), &self->error),
        &self->error);
     for (int64_t i = 0; i < self->run.plan.count && getenv("TEST_VERBOSE"); i++) {
         const es_slice *slice = &self->run.plan.slices[i];
@@ -162,6 +193,24 @@ job *job_plan(es_matrix matrix, const char *settings, ...)
                       (int)slice->degree, slice->count);
     }
     return self;
+}
+
+job *job_plan(es_matrix matrix, const char *settings, ...)
+{
+    va_list arguments;
+    va_start(arguments, settings);
+    job *planned = plan((es_pencil){.A = matrix}, settings, arguments);
+    va_end(arguments);
+    return planned;
+}
+
+job *job_plan_pencil(es_matrix matrix, es_matrix overlap, const char *settings, ...)
+{
+    va_list arguments;
+    va_start(arguments, settings);
+    job *planned = plan((es_pencil){.A = matrix, .B = overlap}, settings, arguments);
+    va_end(arguments);
+    return planned;
 }
 
 job *job_solve(job *planned)
@@ -181,37 +230,56 @@ void job_free(job *finished)
     es_tape_close(&finished->vectors);
     es_options_release(&finished->options);
     es_matrix_release(&finished->matrix);
+    es_matrix_release(&finished->overlap);
     es_text_free(&finished->events);
     free(finished);
 }
 
-static double residual_of(const es_matrix *A, const double *x, double value, double norm)
+/* Entry i of M x, where a matrix with no rows is the identity. */
+static double complex product_at(const es_matrix *M, const double *x, bool is_complex, int64_t i)
 {
+    double complex sum = 0;
+    if (!M->rows)
+        return entry(x, is_complex, i);
+    for (int64_t at = M->offsets[i]; at < M->offsets[i + 1]; at++)
+        sum += entry(M->values, M->is_complex, at) * entry(x, is_complex, M->columns[at]);
+    return sum;
+}
+
+/* |A x - value B x| / size; and `weighted` gets B x. */
+static double residual_of(const job *solved, const double *x, double value, double size,
+                          double *weighted)
+{
+    bool is_complex = es_is_complex(solved->run.pairs.scalar);
     double sum = 0;
-    for (int64_t i = 0; i < A->rows; i++) {
-        double complex r = -value * entry(x, A->is_complex, i);
-        for (int64_t at = A->offsets[i]; at < A->offsets[i + 1]; at++)
-            r += entry(A->values, A->is_complex, at) * entry(x, A->is_complex, A->columns[at]);
-        sum += r == 0 ? 0 : pow(cabs(r) / (norm + fabs(value)), 2);
+    for (int64_t i = 0; i < solved->matrix.rows; i++) {
+        double complex b = product_at(&solved->overlap, x, is_complex, i);
+        double complex r = product_at(&solved->matrix, x, is_complex, i) - value * b;
+        sum += r == 0 ? 0 : pow(cabs(r) / size, 2);
+        *weighted++ = creal(b);
+        if (is_complex)
+            *weighted++ = cimag(b);
     }
     return sqrt(sum);
 }
 
-static double overlap_of(const double *x, const double *y, int64_t rows, bool is_complex)
+static double overlap_of(const double *x, const double *y, int64_t rows, bool is_complex,
+                         double expected)
 {
     double real = 0, imaginary = 0;
     for (int64_t i = 0; i < (is_complex ? 2 : 1) * rows; i++)
         real += x[i] * y[i];
     for (int64_t i = 0; is_complex && i < 2 * rows; i += 2)
         imaginary += x[i] * y[i + 1] - x[i + 1] * y[i];
-    return hypot(real - (x == y), imaginary);
+    return hypot(real - expected, imaginary);
 }
 
-/* The planner's norm, once it is shown to be no more than Gershgorin's. */
-static double norm_of(const job *solved)
+/* The planner's norm of A or B, once it is shown to be no more than Gershgorin's. */
+static double norm_of(const job *solved, es_operand operand)
 {
-    es_range discs = es_matrix_discs(&solved->matrix);
-    double norm = es_survey_norm(&solved->run.survey);
+    const es_matrix *M = operand == ES_A ? &solved->matrix : &solved->overlap;
+    es_range discs = M->rows ? es_matrix_discs(M) : (es_range){1, 1};
+    double norm = solved->run.survey.norms[operand];
     REQUIRE(norm <= (1 + 1e-9) * fmax(-discs.low, discs.high) + 1e-300, "the norm %g is too large",
             norm);
     return norm;
@@ -220,27 +288,31 @@ static double norm_of(const job *solved)
 void judge(const job *solved, const double *expected, int64_t count)
 {
     const es_pairs *pairs = &solved->run.pairs;
-    const es_matrix *A = &solved->matrix;
     const double *X = (const void *)solved->vectors.memory;
-    double tolerance = solved->options.tolerance, norm = norm_of(solved);
-    int64_t length = A->rows * es_matrix_parts(A);
+    bool is_complex = es_is_complex(pairs->scalar);
+    double tolerance = solved->options.tolerance, radius = es_survey_norm(&solved->run.survey);
+    int64_t length = pairs->rows * es_scalar_parts(pairs->scalar);
+    double *weighted = must_allocate(length, sizeof *weighted);
 
     REQUIRE(solved->run.ending == ES_SOLVED, "incomplete: %s", es_run_reason(&solved->run));
     REQUIRE(pairs->count == count, "%ld eigenvalues, expected %ld", (long)pairs->count,
             (long)count);
     for (int64_t j = 0; j < count; j++) {
-        double residual = residual_of(A, X + j * length, pairs->values[j], norm);
-        REQUIRE(fabs(pairs->values[j] - expected[j]) <=
-                    fmin(tolerance, 1e-10) * norm + 1e-14 * norm,
-                "eigenvalue %ld is %.17g, expected %.17g", (long)j, pairs->values[j], expected[j]);
-        REQUIRE(j == 0 || pairs->values[j - 1] <= pairs->values[j], "values do not ascend");
+        const double *x = X + j * length, value = pairs->values[j];
+        double size = (norm_of(solved, ES_A) + fabs(value) * norm_of(solved, ES_B)) *
+                      sqrt(overlap_of(x, x, pairs->rows, is_complex, 0));
+        double residual = residual_of(solved, x, value, size, weighted);
+        REQUIRE(fabs(value - expected[j]) <= (fmin(tolerance, 1e-10) + 1e-14) * radius,
+                "eigenvalue %ld is %.17g, expected %.17g", (long)j, value, expected[j]);
+        REQUIRE(j == 0 || pairs->values[j - 1] <= value, "values do not ascend");
         REQUIRE(residual <= tolerance, "pair %ld has a residual of %.1e", (long)j, residual);
         for (int64_t i = 0; i <= j; i++) {
-            double overlap = overlap_of(X + i * length, X + j * length, A->rows, A->is_complex);
+            double overlap = overlap_of(X + i * length, weighted, pairs->rows, is_complex, i == j);
             REQUIRE(overlap <= 100 * tolerance, "vectors %ld and %ld are %.1e from orthonormal",
                     (long)i, (long)j, overlap);
         }
     }
+    free(weighted);
 }
 
 void judge_and_free(job *solved, const double *spectrum)

@@ -37,6 +37,11 @@ void sort(double *values, int64_t count);
  */
 es_matrix planted(const double *values, int64_t rows, bool is_complex, int layers, uint64_t seed);
 
+/* Make A into L^H A L, and return L^H L. L is bidiagonal: `coupling` near 1 makes it ill
+ * conditioned, and its columns' scales span `decades`. The pencil has the eigenvalues that A had.
+ */
+es_matrix congruent(es_matrix *A, double coupling, double decades);
+
 /* From a `matrix` setting. */
 es_matrix load(const char *setting);
 
@@ -47,13 +52,14 @@ typedef struct {
     es_options options;
     es_run run;
     es_tape vectors;
-    es_matrix matrix; /* as it was given */
-    es_text events;   /* their kinds, each followed by a space */
+    es_matrix matrix, overlap; /* as they were given */
+    es_text events;            /* their kinds, each followed by a space */
     es_error error;
 } job;
 
 /* Plan a run on a matrix, which the job takes over. Settings are `key=value`, separated by `;`. */
 job *job_plan(es_matrix matrix, const char *settings, ...) ES_PRINTF(2);
+job *job_plan_pencil(es_matrix matrix, es_matrix overlap, const char *settings, ...) ES_PRINTF(3);
 job *job_solve(job *planned);
 bool job_had(const job *solved, const char *event);
 void job_free(job *finished);

@@ -84,7 +84,8 @@ class ProgramTest(unittest.TestCase):
             return rows
 
     def assert_complete(self, summary, expected):
-        self.assertEqual((summary["status"], summary["completeness"]), ("complete", "checked"))
+        self.assertEqual(summary["status"], "complete")
+        self.assertIn(summary["completeness"], ("checked", "certified"))
         found = eigenvalues(summary["folder"])
         self.assertEqual((len(found), summary["count"]), (len(expected), len(expected)))
         self.assertEqual(sum(piece["count"] for piece in summary["slices"]), len(expected))

@@ -49,6 +49,40 @@ class Runs(ProgramTest):
             for name in ("eigenvalues.csv", "eigenvectors.npy", "job.yaml"):
                 self.assertEqual((first / name).read_bytes(), (again / name).read_bytes(), name)
 
+    def test_a_pencil_goes_through_the_ledger_its_own_job_and_verify(self):
+        self.write("jobs/b.mtx", chain(300, diagonal=4))
+        text = f"matrix: {laplacian(300)}\nmass: b.mtx\ninterval: [0.1, 0.6]\nslices: 2\n"
+        job = self.write("jobs/j.yaml", text + "method: shift-invert\ncertify: yes\n")
+        summary = self.one("run", job)
+        ratios = (value / (value + 2) for value in spectrum([300]))
+        self.assert_complete(summary, [value for value in ratios if 0.1 <= value <= 0.6])
+        self.assertEqual(summary["completeness"], "certified")
+        self.assertEqual(self.query("SELECT overlap FROM runs"), [(str(self.here / "jobs/b.mtx"),)])
+        first = Path(summary["folder"])
+        again = Path(self.one("run", first / "job.yaml")["folder"])
+        self.assertEqual(*[(folder / "eigenvectors.npy").read_bytes() for folder in (first, again)])
+        self.assertEqual(self.one("verify", first)["verdict"], "verified")
+        self.write("jobs/b.mtx", chain(300, diagonal=4.001))
+        self.assertIn("residual", self.one("verify", first, status=1)["reason"])
+
+    def test_a_bad_overlap_is_refused_with_its_cause(self):
+        free = chain(50).replace("\n1 1 2", "\n1 1 1").replace("\n50 50 2", "\n50 50 1")
+        for text, cause in [
+            (chain(49), "it has 49 rows, but the matrix has 50"),
+            (chain(50, diagonal=0), "diagonal entry 1 is 0"),
+            (chain(50, diagonal=1), "negative eigenvalue"),
+            (chain(50, diagonal=2 - 2 * 0.0018968), "negative eigenvalue"),
+            (free, "singular"),
+        ]:
+            flags = ["--matrix", laplacian(50), "--overlap", self.write("b.mtx", text)]
+            self.assertIn(cause, self.call("run", *flags, "--lowest", 2, status=2).stderr)
+
+    def test_the_plan_says_why_it_chose_its_method(self):
+        mesh = [f"{{model: {name}, shape: [70, 73]}}" for name in ("stiffness", "mass")]
+        plan = self.one("plan", "--matrix", mesh[0], "--mass", mesh[1], "--interval", 0.1, 0.3)
+        self.assertEqual({piece["method"] for piece in plan["slices"]}, {"shift-invert"})
+        self.assertRegex(plan["why"], "shift-invert takes about .* and polynomials")
+
     def test_paths_follow_the_job_file_and_flags_win(self):
         self.write("jobs/a.mtx.gz", gzip.compress(chain(50).encode()))
         self.write("b.bin", lzma.compress(chain(60).encode()))

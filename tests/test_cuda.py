@@ -41,6 +41,10 @@ class Jobs:
                     self.assertLessEqual(used, set(names))
                     self.assertGreaterEqual(len(used), min(len(names), 2))
 
+    def test_pencils(self):
+        command = [BUILD / "bin" / "test_pencil", self.use(1)[0]]
+        subprocess.run(command, env=self.environment, check=True)
+
     def test_gpus_and_the_cpu_work_together(self):
         devices = ",".join([*self.use(1), "cpu"])
         self.assert_complete(self.one(*REAL, "--devices", devices, "--slices", 6), VALUES)

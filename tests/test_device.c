@@ -23,7 +23,7 @@ static es_matrix normalized(const char *model)
     es_matrix A = load(model);
     es_units units;
     es_error error;
-    OK(es_matrix_normalize(&A, &units, &error), &error);
+    OK(es_matrix_normalize(&A, true, &units, &error), &error);
     return A;
 }
 
@@ -48,7 +48,8 @@ static void check_step(es_device *device, es_block X, es_block Y, es_block Z, es
     es_block values = {A->values, es_matrix_entries(A), 1, 1, es_device_scalar(device)};
     es_block newest = X, other = Y;
     OK(es_block_copy(device, Y, before), &device->error);
-    OK(es_block_recur(device, &(es_step){2, 3, -1, 0.5}, 1, &newest, &other, Z), &device->error);
+    OK(es_block_recur(device, ES_A, &(es_step){2, 3, -1, 0.5}, 1, &newest, &other, Z),
+       &device->error);
     assert_ptr_equal(newest.data, Y.data);
     for (int64_t i = 0; i < X.rows; i++)
         for (int64_t j = 0; j < X.columns; j++) {
@@ -119,7 +120,7 @@ TEST(no_order_of_the_tiles_changes_a_bit)
     for (int i = 0; i < 4 * ES_COUNT(models); i++) {
         es_matrix A = normalized(models[i / 4]);
         es_device *device = open_cpu(1 + i % 4, &es_kernels_portable, &A);
-        es_tiling *tiling = &((es_cpu *)device)->tiling;
+        es_tiling *tiling = &((es_cpu *)device)->tilings[ES_A];
         es_error *error = &device->error;
         es_random random = es_random_stream(1, (uint64_t)i);
         es_block b[5];
@@ -132,9 +133,9 @@ TEST(no_order_of_the_tiles_changes_a_bit)
         }
         check_step(device, b[0], b[1], b[4], b[2]);
         OK(es_block_copy(device, b[0], b[2]), error);
-        OK(es_block_recur(device, steps, ES_COUNT(steps), &b[0], &b[1], b[4]), error);
+        OK(es_block_recur(device, ES_A, steps, ES_COUNT(steps), &b[0], &b[1], b[4]), error);
         for (int k = 0; k < ES_COUNT(steps); k++)
-            OK(es_block_recur(device, &steps[k], 1, &b[2], &b[3], b[4]), error);
+            OK(es_block_recur(device, ES_A, &steps[k], 1, &b[2], &b[3], b[4]), error);
         OK(es_block_add(device, -1, b[0], 1, b[2]), error);
         OK(es_block_dot(device, b[2], b[2], &gap), error);
         assert_true(gap == 0);

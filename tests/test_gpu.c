@@ -55,7 +55,7 @@ TEST(a_filter_neither_allocates_nor_waits)
     es_matrix A = load("{model: torus, shape: [9, 10]}");
     es_units units;
     es_peak peak;
-    OK(es_matrix_normalize(&A, &units, error), error);
+    OK(es_matrix_normalize(&A, true, &units, error), error);
     OK(es_peak_design(&peak, (es_range){-1, 1}, (es_range){0, 0.1}, ES_BAND_PASS, 30, error),
        error);
     for (es_gpu_kernel kernel = ES_KERNEL_FUSED; kernel <= ES_KERNEL_CUSPARSE; kernel++) {

@@ -31,7 +31,7 @@ static es_verdict probe_without(job *solved, int64_t left_out, uint64_t seed)
                       ES_BAND_PASS, 20, error),
        error);
     OK(es_chebyshev_open(&chebyshev, device, &peak, 8), error);
-    OK(es_probe_start(&probe, device, &random, &chebyshev.filter, known, 8, 200), error);
+    OK(es_probe_start(&probe, device, &random, &chebyshev.filter, true, known, 8, 200), error);
     while (verdict == ES_UNDECIDED && es_probe_can_step(&probe)) {
         OK(es_probe_step(&probe, device), error);
         verdict = es_probe_verdict(&probe, chebyshev.filter.level, 1);
@@ -71,7 +71,7 @@ TEST(a_pair_that_narrowly_misses_is_mended_and_a_hopeless_one_dropped)
     job *planned = job_plan(planted(spectrum, ROWS, false, 0, 1), "interval=[0.4, 0.5]");
     es_device *device = planned->run.team.host;
     es_random random = es_random_stream(1, 1);
-    es_task task = {planned->run.plan.slices, 1, .tolerance = 1e-10};
+    es_slice slice = {.bounds = planned->run.survey.bounds, .tolerance = 1e-10};
     es_known pairs = {PAIRS, values, residuals};
     es_block X, noise;
     int64_t matvecs;
@@ -91,12 +91,12 @@ TEST(a_pair_that_narrowly_misses_is_mended_and_a_hopeless_one_dropped)
         }
     }
     OK(es_residuals(device, X, values, residuals), &device->error);
-    assert_true(residuals[2] > 3 * task.tolerance);
-    OK(es_mend(device, &task, X, &pairs, &matvecs), &device->error);
+    assert_true(residuals[2] > 3 * slice.tolerance);
+    OK(es_mend(device, &slice, X, &pairs, &matvecs), &device->error);
     assert_int_equal(pairs.count, PAIRS - 1);
     OK(es_residuals(device, es_columns(X, 0, pairs.count), values, residuals), &device->error);
     for (int j = 0; j < pairs.count; j++)
-        assert_true(residuals[j] <= task.tolerance);
+        assert_true(residuals[j] <= slice.tolerance);
     job_free(planned);
 }
 

@@ -11,6 +11,7 @@ LAYERS = [
     ["core"],
     ["matrix"],
     ["device"],
+    ["factor"],
     ["filter"],
     ["method"],
     ["plan"],

@@ -15,6 +15,9 @@ enum { MOST_ROWS = 700 };
 
 static int64_t problems = 30, first_seed = 0;
 
+/* The seeds that once found a fault did so among the first three methods, and with no overlap. */
+static bool is_replay = false;
+
 static int64_t below(es_random *random, int64_t limit)
 {
     return (int64_t)(es_random_word(random) % (uint64_t)es_max(limit, 1));
@@ -93,10 +96,8 @@ static bool solve_disguised(es_random *random, const double *planted_values, int
     double values[MOST_ROWS], scale = pow(10, (double)(below(random, 41) - 20));
     double shift = below(random, 3) ? 0 : (double)(below(random, 201) - 100);
     es_text settings = {0};
-    int methods = 0;
+    int methods = is_replay ? 3 : ES_METHODS;
 
-    while (es_method_names[methods])
-        methods++;
     for (int64_t i = 0; i < rows; i++)
         values[i] = scale * (planted_values[i] + shift);
     choose_selector(random, values, rows, &settings);
@@ -107,9 +108,15 @@ static bool solve_disguised(es_random *random, const double *planted_values, int
         es_text_add(&settings, "; devices=cpu,cpu");
     bool is_complex = !below(random, 3);
     es_matrix A = planted(values, rows, is_complex, (int)below(random, 4), es_random_word(random));
-    print_message("seed %d: %d rows, %s; %s\n", (int)seed, (int)rows,
-                  is_complex ? "complex" : "real", es_text_string(&settings));
-    job *solved = job_solve(job_plan(A, "%s", es_text_string(&settings)));
+    es_matrix B = {0};
+    if (!is_replay && !below(random, 4))
+        es_text_add(&settings, "; certify=true");
+    if (!is_replay && shift == 0 && !below(random, 3))
+        B = congruent(&A, 0.1 * (double)below(random, 4), (double)below(random, 2));
+    print_message("seed %d: %d rows, %s%s; %s\n", (int)seed, (int)rows,
+                  is_complex ? "complex" : "real", B.rows ? " pencil" : "",
+                  es_text_string(&settings));
+    job *solved = job_solve(job_plan_pencil(A, B, "%s", es_text_string(&settings)));
     bool dropped = job_had(solved, "unfilter");
     judge_and_free(solved, values);
     es_text_free(&settings);
@@ -134,6 +141,7 @@ TEST(random_problems_give_their_planted_eigenvalues)
 /* In these an outlier leaves the filter flat to many digits, and the tolerance is tight. */
 TEST(a_filter_that_limits_the_accuracy_is_dropped)
 {
+    is_replay = true;
     assert_true(solve_twice(940) + solve_twice(1499) > 0);
 }
 
@@ -141,6 +149,7 @@ TEST(a_filter_that_limits_the_accuracy_is_dropped)
  */
 TEST(a_cluster_found_in_two_parts_is_resolved_as_one)
 {
+    is_replay = true;
     solve_twice(317);
 }
 

@@ -1,10 +1,17 @@
-/* Whole runs in memory, against known spectra. The method under test is the first argument. */
+/* Whole runs in memory, against known spectra. The method under test is the first argument, and a
+ * second is a pattern for the names of the tests to run. */
 #include "support.h"
 
 #include <math.h>
 #include <string.h>
 
 static const char *method = "lanczos";
+
+static void skip_if_it_factors(void)
+{
+    if (es_method_factors((es_method)es_word_index(method, es_method_names)))
+        skip();
+}
 
 static job *plan_box(const char *settings)
 {
@@ -39,6 +46,7 @@ static double *evenly(double *values, int count, double low, double high)
 
 TEST(slices_threads_and_devices_do_not_change_the_eigenvalues)
 {
+    skip_if_it_factors();
     static const char *const settings[] = {"slices=1; threads=1",
                                            "slices=3; threads=1",
                                            "slices=8; threads=1",
@@ -59,6 +67,7 @@ TEST(slices_threads_and_devices_do_not_change_the_eigenvalues)
 
 TEST(any_degree_gives_the_same_list)
 {
+    skip_if_it_factors();
     finish_box(plan_box("interval=[0.8, 1.4]; degree=1"), "");
     finish_box(plan_box("interval=[2, 2.5]; degree=2"), "");
     finish_box(plan_box("interval=[2, 2.5]; degree=150"), "");
@@ -66,6 +75,7 @@ TEST(any_degree_gives_the_same_list)
 
 TEST(the_bank_shares_a_recurrence_and_needs_no_help)
 {
+    skip_if_it_factors();
     job *planned = job_plan(load("{model: laplacian, shape: [13, 14, 16]}"),
                             "method=filter-bank; interval=[2, 3.5]; slices=3");
     const es_slice *slices = planned->run.plan.slices;
@@ -78,6 +88,7 @@ TEST(the_bank_shares_a_recurrence_and_needs_no_help)
 
 TEST(each_slice_may_have_its_own_method)
 {
+    skip_if_it_factors();
     job *planned = plan_box(
         "interval=[0, 2.5]; slices=4; method=[lanczos, filter-bank, filter-bank, lanczos]");
     const es_slice *slices = planned->run.plan.slices;
@@ -148,6 +159,7 @@ TEST(every_copy_of_a_multiple_eigenvalue_is_kept_once)
 /* The filter then takes one value on twice as many vectors as a block has. */
 TEST(a_spectrum_that_mirrors_the_filter_is_resolved)
 {
+    skip_if_it_factors();
     double v[660];
     for (int i = 0; i < 11; i++)
         evenly(v + 60L * i, 60, i - 5, i - 5);
@@ -175,11 +187,13 @@ TEST(a_count_far_above_the_estimate_grows_the_basis)
 
 TEST(a_slice_that_outgrows_its_memory_is_split)
 {
+    skip_if_it_factors();
     finish_box(starved_box(4 * ES_MIB), "split");
 }
 
 TEST(a_small_basis_is_restarted)
 {
+    skip_if_it_factors();
     job *planned = job_plan(load("{model: laplacian, shape: [12, 12, 12]}"),
                             "method=lanczos; interval=[0, 1]; slices=1; degree=1; threads=1");
     planned->run.plan.slices[0].capacity = 160;
@@ -189,6 +203,7 @@ TEST(a_small_basis_is_restarted)
 
 TEST(bounds_that_prove_too_narrow_are_given_up)
 {
+    skip_if_it_factors();
     job *planned = plan_box("interval=[1.5, 2]");
     for (int64_t i = 0; i < planned->run.plan.count; i++)
         planned->run.plan.slices[i].bounds.high *= 0.9;
@@ -210,6 +225,7 @@ static bool stop_when_half_done(void *context)
 
 TEST(a_stopped_run_keeps_what_converged_and_says_so)
 {
+    skip_if_it_factors();
     job *planned = plan_box("interval=[1.5, 3]; slices=4; method=lanczos");
     planned->run.client =
         (es_listener){.context = &planned->run, .should_stop = stop_when_half_done};
@@ -242,6 +258,8 @@ int main(int count, char **words)
         cmocka_unit_test(a_stopped_run_keeps_what_converged_and_says_so),
     };
     method = count > 1 ? words[1] : method;
+    if (count > 2)
+        cmocka_set_test_filter(words[2]);
     if (count > 2)
         cmocka_set_test_filter(words[2]);
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -53,6 +53,8 @@ void es_describe_matrix(const es_record *record, es_text *text)
 {
     if (record->matrix)
         es_describe_line(text, "matrix", "%s", record->matrix);
+    if (record->overlap)
+        es_describe_line(text, "overlap", "%s", record->overlap);
     if (record->rows)
         es_describe_line(text, "", "%s rows, %s entries, %s; fingerprint %s",
                          es_format_count(record->rows).text, es_format_count(record->entries).text,
@@ -72,7 +74,10 @@ void es_describe_slices(const es_record *record, bool as_planned, es_text *text)
         es_table_cell(&table, "%.8g", slice->low);
         es_table_cell(&table, "%.8g", slice->high);
         es_table_cell(&table, "%s", slice->method.text);
-        es_table_cell(&table, "%s", slice->degree > 1 ? slice->filter.text : "none");
+        es_table_cell(&table, "%s",
+                      slice->degree > 1 || es_label_is(slice->filter, es_shape_names[ES_RATIONAL])
+                          ? slice->filter.text
+                          : "none");
         es_table_cell(&table, "%" PRId64, slice->degree);
         es_table_cell(&table, "%" PRId64, slice->width);
         es_table_cell(&table, "%.0f", as_planned ? slice->estimated_count : (double)slice->count);

@@ -140,7 +140,7 @@ es_result es_command_devices(const es_arguments *arguments)
         ES_TRY(es_options_set(&options, flag->option->key, flag->value, &error));
     if (arguments->benchmark) {
         ES_TRY(es_matrix_load(options.matrix, &self.matrix, (es_remarks){0}, &error));
-        ES_TRY(es_matrix_normalize(&self.matrix, &units, &error));
+        ES_TRY(es_matrix_normalize(&self.matrix, true, &units, &error));
     }
     ES_TRY(add_all(&self, options.threads ? (int)options.threads : es_machine_threads(), &error));
     if (!self.json)

@@ -30,6 +30,7 @@ static void format_json(const es_run *run, const es_record *record, es_text *jso
     es_json_real(json, "count_error", count_error(run));
     es_json_real(json, "predicted_seconds", record->predicted_seconds);
     es_json_integer(json, "predicted_bytes", record->predicted_bytes);
+    es_json_string(json, "why", run->why);
     es_json_open(json, "devices", '[');
     for (int i = 0; i < run->team.count; i++)
         es_json_string(json, NULL, run->team.devices[i]->name);
@@ -54,6 +55,10 @@ static void format_words(const es_run *run, const es_record *record, es_text *te
     for (int i = 0; i < run->team.count; i++)
         es_describe_line(text, i ? "" : "devices", "%s: %s", run->team.devices[i]->name,
                          run->team.devices[i]->description);
+    es_describe_line(text, "why", "%s", run->why);
+    es_describe_line(text, "check", "%s",
+                     run->certifies ? "a random probe of each slice, and inertia"
+                                    : "a random probe of each slice");
     es_describe_line(text, "time", "about %s, without reading and writing",
                      es_format_seconds(record->predicted_seconds).text);
     es_describe_line(text, "memory", "about %s, of %s allowed",
@@ -68,14 +73,14 @@ static es_result plan_job(const es_options *options, bool json)
 {
     es_status status = ES_OK;
     es_error error;
-    es_matrix matrix = {0};
+    es_pencil pencil = {0};
     es_run run = {0};
     es_record record = {0};
     es_text text = {0};
     double started = es_now();
 
-    ES_TRY(es_matrix_load(options->matrix, &matrix, (es_remarks){es_console_remark, NULL}, &error));
-    ES_TRY(es_run_plan(&run, options, &matrix, (es_listener){.event = es_console_event}, started,
+    ES_TRY(es_pencil_load(options, &pencil, (es_remarks){es_console_remark, NULL}, &error));
+    ES_TRY(es_run_plan(&run, options, &pencil, (es_listener){.event = es_console_event}, started,
                        &error));
     ES_TRY(es_record_start(&record, options, &error));
     ES_TRY(es_record_plan(&record, &run, &error));
@@ -84,7 +89,7 @@ static es_result plan_job(const es_options *options, bool json)
 done:
     es_record_release(&record);
     es_run_close(&run);
-    es_matrix_release(&matrix);
+    es_pencil_release(&pencil);
     return es_console_outcome(status, &error);
 }
 

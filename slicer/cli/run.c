@@ -62,12 +62,13 @@ static es_status on_piece(void *context, const es_piece_facts *facts, es_error *
 
 /* ---- The steps of a run ---- */
 
-static es_status check_same_matrix(const attempt *self, const es_matrix *matrix, es_error *error)
+static es_status check_same_matrix(const attempt *self, const es_pencil *pencil, es_error *error)
 {
-    es_label fingerprint = es_fingerprint_label(es_matrix_fingerprint(matrix));
+    es_label fingerprint = es_fingerprint_label(es_pencil_fingerprint(pencil));
     if (!*self->record.fingerprint.text || es_label_is(self->record.fingerprint, fingerprint.text))
         return ES_OK;
-    return ES_REFUSE(error, "the matrix %s has changed since run %" PRId64 " began",
+    return ES_REFUSE(error,
+                     "the matrix %s, or its overlap, has changed since run %" PRId64 " began",
                      self->record.matrix, self->record.run);
 }
 
@@ -76,14 +77,14 @@ static es_status plan(attempt *self, const es_options *options)
     es_status status = ES_OK;
     es_error *error = &self->error;
     es_listener listener = {self, es_console_is_interrupted, on_progress, on_event, on_piece};
-    es_matrix matrix;
+    es_pencil pencil;
 
-    ES_TRY(es_matrix_load(options->matrix, &matrix, (es_remarks){on_remark, self}, error));
-    ES_TRY(check_same_matrix(self, &matrix, error));
-    ES_TRY(es_run_plan(&self->run, options, &matrix, listener, self->started, error));
+    ES_TRY(es_pencil_load(options, &pencil, (es_remarks){on_remark, self}, error));
+    ES_TRY(check_same_matrix(self, &pencil, error));
+    ES_TRY(es_run_plan(&self->run, options, &pencil, listener, self->started, error));
     self->is_planned = true;
 done:
-    es_matrix_release(&matrix);
+    es_pencil_release(&pencil);
     return status;
 }
 

@@ -152,7 +152,9 @@ done:
 static void report(const check *self, const char *folder, bool json, es_text *text)
 {
     const char *fault = es_text_string(&self->fault);
-    const char *completeness = self->is_compared && !*fault ? "checked" : "unknown";
+    const char *completeness = !self->is_compared || *fault ? "unknown"
+                               : self->run.is_certified     ? "certified"
+                                                            : "checked";
     if (json) {
         es_json_open(text, NULL, '{');
         es_json_string(text, "folder", folder);
@@ -181,8 +183,8 @@ static void report(const check *self, const char *folder, bool json, es_text *te
 /* The folder's job, to be planned anew for this machine and from another seed. */
 static es_status read_job(const es_arguments *arguments, es_batch *batch, es_error *error)
 {
-    static const char *const replanned[] = {"method",  "slices", "degree",    "devices",
-                                            "threads", "memory", "time_limit"};
+    static const char *const replanned[] = {"method",  "slices", "degree",     "devices",
+                                            "threads", "memory", "time_limit", "certify"};
     char *path = NULL;
     ES_CHECK(es_path_join(&path, arguments->operand, ES_JOB_FILE, error));
     es_status status = es_batch_read(batch, path, es_arguments_flags(arguments), error);
@@ -205,15 +207,15 @@ es_result es_command_verify(const es_arguments *arguments)
     es_listener listener = {.should_stop = es_console_is_interrupted};
     const char *folder = arguments->operand;
     es_batch batch = {0};
-    es_matrix matrix = {0};
+    es_pencil pencil = {0};
     es_text text = {0};
 
     es_console_catch_signals();
     ES_TRY(read_job(arguments, &batch, &self.error));
     const es_options *options = &batch.jobs[0].options;
-    ES_TRY(es_matrix_load(options->matrix, &matrix, (es_remarks){0}, &self.error));
-    ES_TRY(es_run_plan(&self.run, options, &matrix, listener, es_now(), &self.error));
-    self.stored = (es_pairs){self.run.matrix.rows, es_device_scalar(self.run.team.host),
+    ES_TRY(es_pencil_load(options, &pencil, (es_remarks){0}, &self.error));
+    ES_TRY(es_run_plan(&self.run, options, &pencil, listener, es_now(), &self.error));
+    self.stored = (es_pairs){self.run.pencil.A.rows, es_device_scalar(self.run.team.host),
                              &self.stored_vectors, .count = 0};
     ES_TRY(note_unreadable(&self, es_results_read_values(folder, &self.stored, &self.error)));
     if (!self.fault.length && options->vectors)
@@ -229,7 +231,7 @@ done:;
     es_pairs_release(&self.stored);
     es_tape_close(&self.stored_vectors);
     es_run_close(&self.run);
-    es_matrix_release(&matrix);
+    es_pencil_release(&pencil);
     es_batch_release(&batch);
     return result;
 }

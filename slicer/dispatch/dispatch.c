@@ -5,6 +5,7 @@
 #include "device/operations.h"
 #include "dispatch/crews.h"
 #include "dispatch/queue.h"
+#include "factor/factor.h"
 #include "plan/cost.h"
 #include "plan/schedule.h"
 
@@ -142,7 +143,7 @@ static es_status unfilter(worker *self, const es_slice *slice, bool *queued)
     es_slice plain;
 
     ES_CHECK(es_design_part(designer, slice, slice->cuts, 1, &plain, error));
-    *queued = slice->degree > 1 && plain.bytes <= designer->budget &&
+    *queued = slice->degree > 1 && slice->shape != ES_RATIONAL && plain.bytes <= designer->budget &&
               plain.seconds < AFFORDABLE_FACTOR * slice->seconds + AFFORDABLE_SECONDS;
     if (!*queued)
         return ES_OK;
@@ -238,7 +239,6 @@ static void run_task(worker *self, es_worker_state *state)
     const es_dispatcher *dispatcher = all->dispatcher;
     es_task task = {.slices = self->task.slices,
                     .count = self->task.count,
-                    .tolerance = dispatcher->planner->designer.tolerance,
                     .seed = dispatcher->seed,
                     .exchange = es_crews_find(&all->crews, self->task.slices),
                     .proceed = proceed,
@@ -256,8 +256,10 @@ static void run_task(worker *self, es_worker_state *state)
     pthread_mutex_lock(&all->lock);
     all->busy--;
 
-    if (status != ES_OK)
+    if (status != ES_OK) {
+        es_factors_release(self->device);
         status = recover(self, status);
+    }
     if (status != ES_OK && all->status == ES_OK) {
         all->status = status;
         *all->error = self->device->error;
@@ -291,6 +293,7 @@ static void work(shared *all, int index)
     }
     pthread_cond_broadcast(&all->changed);
     pthread_mutex_unlock(&all->lock);
+    es_factors_release(self->device);
     es_device_leave(threads);
 }
 

@@ -5,6 +5,7 @@
 #include "device/cpu/cpu.h"
 #include "device/gpus.h"
 #include "device/operations.h"
+#include "factor/factor.h"
 #include "plan/cost.h"
 
 #include <stdio.h>
@@ -26,13 +27,22 @@ static int count_on_host(const es_team *team)
     return count;
 }
 
-static es_status open_cpu(int threads, const es_matrix *matrix, es_device **device, es_error *error)
+static es_status open_cpu(int threads, const es_pencil *pencil, es_device **device, es_error *error)
 {
     ES_CHECK(es_cpu_open_best(threads, device, error));
-    es_status status = es_device_load(*device, matrix);
+    es_status status = es_device_load(*device, &pencil->A);
+    if (status == ES_OK)
+        status = es_device_load_pencil(*device, pencil);
     if (status != ES_OK)
         *error = (*device)->error;
     return status;
+}
+
+static void close_device(es_device *device)
+{
+    if (device)
+        es_factors_release(device);
+    es_device_close(device);
 }
 
 static int64_t spare_memory(const es_team *team)
@@ -47,7 +57,7 @@ static es_status add_cpus(es_team *team, int count, es_error *error)
     for (int i = 0; i < count; i++) {
         es_device **device = &team->devices[team->count++];
         *device = NULL;
-        ES_CHECK(open_cpu((int)es_max((threads + count - 1 - i) / count, 1), team->host->matrix,
+        ES_CHECK(open_cpu((int)es_max((threads + count - 1 - i) / count, 1), team->host->pencil,
                           device, error));
         if (count > 1)
             snprintf((*device)->name, sizeof(*device)->name, "cpu:%d", i);
@@ -72,10 +82,11 @@ typedef struct {
     es_error error;
 } candidate;
 
-static void try_gpu(const es_gpus *gpus, const es_matrix *matrix, candidate *gpu)
+static void try_gpu(const es_gpus *gpus, const es_pencil *pencil, candidate *gpu)
 {
     if (es_gpus_open(gpus, gpu->name.ordinal, gpu->kernel, &gpu->device, &gpu->error) != ES_OK ||
-        es_gpus_load(gpus, gpu->device, matrix, &gpu->kernel) == ES_OK)
+        (es_gpus_load(gpus, gpu->device, &pencil->A, &gpu->kernel) == ES_OK &&
+         es_device_load_pencil(gpu->device, pencil) == ES_OK))
         return;
     gpu->error = gpu->device->error;
     es_device_close(gpu->device);
@@ -106,7 +117,7 @@ static es_status add_gpus(es_team *team, const es_gpus *gpus, const es_device_li
 #pragma omp parallel for num_threads(wanted->count)
     for (int i = 0; i < wanted->count; i++) {
         candidates[i] = (candidate){.name = wanted->items[i], .kernel = team->gpu_kernel};
-        try_gpu(gpus, team->host->matrix, &candidates[i]);
+        try_gpu(gpus, team->host->pencil, &candidates[i]);
     }
     for (const candidate *gpu = candidates; gpu < candidates + wanted->count; gpu++) {
         char name[24];
@@ -158,7 +169,7 @@ static es_status add_devices(es_team *team, const es_device_list *named,
     return add_cpus(team, cpus, error);
 }
 
-es_status es_team_open(es_team *team, const es_options *options, const es_matrix *matrix,
+es_status es_team_open(es_team *team, const es_options *options, const es_pencil *pencil,
                        const es_listener *listener, es_error *error)
 {
     *team = (es_team){.gpu_kernel = (es_gpu_kernel)options->gpu_kernel,
@@ -168,8 +179,8 @@ es_status es_team_open(es_team *team, const es_options *options, const es_matrix
         team->threads = es_machine_threads();
     if (team->memory == ES_AUTO)
         team->memory = (int64_t)(AUTO_SHARE * (double)es_machine_memory() / ES_MIB) * ES_MIB;
-    team->reserved = PROGRAM_BYTES + THREAD_BYTES * team->threads + es_matrix_bytes(matrix);
-    ES_CHECK(open_cpu(team->threads, matrix, &team->host, error));
+    team->reserved = PROGRAM_BYTES + THREAD_BYTES * team->threads + es_pencil_bytes(pencil);
+    ES_CHECK(open_cpu(team->threads, pencil, &team->host, error));
     return add_devices(team, &options->devices, listener, error);
 }
 
@@ -195,7 +206,7 @@ es_status es_team_regroup(es_team *team, const es_listener *listener, bool *chan
     int kept = 0;
     for (int i = 0; i < team->count; i++)
         if (team->devices[i]->is_lost)
-            es_device_close(team->devices[i]);
+            close_device(team->devices[i]);
         else
             team->devices[kept++] = team->devices[i];
     *changed = kept < team->count;
@@ -207,11 +218,34 @@ es_status es_team_regroup(es_team *team, const es_listener *listener, bool *chan
     return add_cpus(team, 1, error);
 }
 
+void es_team_reserve(es_team *team, int64_t bytes)
+{
+    for (int i = 0; i < team->count; i++) {
+        team->reserved += bytes;
+        team->devices[i]->budget -= team->devices[i]->is_host ? bytes : 0;
+    }
+}
+
+es_status es_team_open_part(const es_team *team, int parts, es_device **device, es_error *error)
+{
+    ES_CHECK(open_cpu(team->threads / parts, team->host->pencil, device, error));
+    (*device)->budget = spare_memory(team) / parts;
+    return ES_OK;
+}
+
+es_status es_team_divide(es_team *team, int parts, es_error *error)
+{
+    close_device(team->devices[--team->count]);
+    for (team->names.count = 0; team->names.count < parts; team->names.count++)
+        team->names.items[team->names.count] = (es_device_name){ES_DEVICE_CPU, team->names.count};
+    return add_cpus(team, parts, error);
+}
+
 void es_team_close(es_team *team)
 {
     while (team->count)
-        es_device_close(team->devices[--team->count]);
-    es_device_close(team->host);
+        close_device(team->devices[--team->count]);
+    close_device(team->host);
     team->host = NULL;
 }
 

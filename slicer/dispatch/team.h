@@ -18,9 +18,9 @@ typedef struct {
     int64_t reserved; /* of that memory, for the program and the matrix */
 } es_team;
 
-/* Open the devices that the options name, and give each the normalized matrix. `auto` is every
+/* Open the devices that the options name, and give each the normalized pencil. `auto` is every
  * usable GPU, or else the CPU. Close the team whatever this returns. */
-es_status es_team_open(es_team *team, const es_options *options, const es_matrix *matrix,
+es_status es_team_open(es_team *team, const es_options *options, const es_pencil *pencil,
                        const es_listener *listener, es_error *error);
 void es_team_close(es_team *team);
 
@@ -32,6 +32,14 @@ bool es_team_lose(es_team *team, es_device *device, es_status fault, int64_t sli
 /* Close the lost devices, and say whether there were any. If no other is left, the CPU steps in. */
 es_status es_team_regroup(es_team *team, const es_listener *listener, bool *changed,
                           es_error *error);
+
+/* Set aside this much of each device's budget, on the host. */
+void es_team_reserve(es_team *team, int64_t bytes);
+
+/* For a team of one CPU device: one of so many parts of it, to plan with; and the division itself.
+ */
+es_status es_team_open_part(const es_team *team, int parts, es_device **device, es_error *error);
+es_status es_team_divide(es_team *team, int parts, es_error *error);
 
 /* The device for the planner's products. */
 es_device *es_team_fastest(const es_team *team);

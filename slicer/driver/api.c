@@ -57,14 +57,14 @@ es_result es_solver_run(es_solver *solver)
 {
     es_status status = ES_OK;
     es_error *error = &solver->error;
-    es_matrix matrix = {0};
+    es_pencil pencil = {0};
     es_run run = {0};
     double started = es_now();
 
     forget_results(solver);
     ES_TRY(es_options_check(&solver->options, error));
-    ES_TRY(es_matrix_load(solver->options.matrix, &matrix, (es_remarks){0}, error));
-    ES_TRY(es_run_plan(&run, &solver->options, &matrix, (es_listener){0}, started, error));
+    ES_TRY(es_pencil_load(&solver->options, &pencil, (es_remarks){0}, error));
+    ES_TRY(es_run_plan(&run, &solver->options, &pencil, (es_listener){0}, started, error));
     ES_TRY(es_run_solve(&run, &solver->vectors, 0, error));
     es_error_write(error, "%s", es_run_reason(&run));
     solver->pairs = run.pairs;
@@ -75,7 +75,7 @@ done:
     es_result result =
         status == ES_OK && run.ending != ES_SOLVED ? ES_INCOMPLETE : es_result_of(status);
     es_run_close(&run);
-    es_matrix_release(&matrix);
+    es_pencil_release(&pencil);
     return result;
 }
 

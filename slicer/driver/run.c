@@ -1,7 +1,13 @@
-/* The first half of a run: devices, survey and plan. solve.c has the second. */
+/* The first half of a run: devices, survey and plan. choose.c picks the plan, and solve.c has the
+ * second half. */
 #include "driver/run.h"
 
 #include "core/number.h"
+#include "driver/certify.h"
+#include "plan/census.h"
+#include "plan/cost.h"
+#include "plan/ordering.h"
+#include "plan/overlap.h"
 #include "plan/selection.h"
 
 #include <inttypes.h>
@@ -37,16 +43,18 @@ static es_status pass_piece(void *context, const es_piece_facts *facts, es_error
     return client->piece ? client->piece(client->context, facts, error) : ES_OK;
 }
 
-static es_status take_survey(es_run *run, es_units units, es_error *error)
+static es_status take_survey(es_run *run, es_error *error)
 {
     for (bool regrouped = true; regrouped;) {
         es_device *device = es_team_fastest(&run->team);
         int threads = es_device_enter(device);
         es_survey_release(&run->survey);
         es_status status =
-            es_survey_take(&run->survey, device, units, &run->selector,
+            es_survey_take(&run->survey, device, run->pencil.units, &run->selector,
                            (uint64_t)run->options->seed, (es_interrupt){should_stop, run});
         es_device_leave(threads);
+        es_factors_release(device);
+        es_factors_release(run->team.host);
         if (status != ES_OK && !es_team_lose(&run->team, device, status, -1, &run->client)) {
             *error = device->error;
             return status;
@@ -90,38 +98,71 @@ es_range es_run_interval_for(const es_run *run, double count)
     return range;
 }
 
-es_status es_run_make_plan(es_run *run, es_error *error)
+static es_status study_overlap(es_run *run, es_error *error)
 {
-    es_plan_release(&run->plan);
-    es_run_make_planner(run);
-    run->interval = es_run_interval_for(run, (double)run->selector.last);
-    es_recipe recipe = {run->options->method, run->options->slices, run->options->degree};
-    return es_plan_make(&run->planner, run->interval, recipe, &run->plan, error);
+    es_device *host = run->team.host;
+    int threads = es_device_enter(host);
+    es_status status =
+        es_overlap_study(&run->pencil, host, run->options->tolerance, (uint64_t)run->options->seed);
+    es_device_leave(threads);
+    if (status != ES_OK)
+        *error = host->error;
+    else if (!run->pencil.inverse_degree)
+        es_team_reserve(&run->team, es_cost_factor_bytes(&run->analysis, false));
+    return status;
 }
 
-es_status es_run_plan(es_run *run, const es_options *options, es_matrix *matrix,
+es_counter es_run_counter(const es_run *run, int most)
+{
+    int64_t fitting =
+        (run->team.memory - run->team.reserved) / es_cost_factor_bytes(&run->analysis, false);
+    return (es_counter){run->team.host,
+                        &run->analysis,
+                        (int)es_max(es_min(es_min(most, run->team.threads), fitting), 1),
+                        {0}};
+}
+
+static es_status take_census(es_run *run, es_error *error)
+{
+    ES_CHECK(es_order_settle(&run->pencil, error));
+    es_counter counter = es_run_counter(run, 1);
+    es_status status =
+        es_census_take(&run->survey, &counter, &run->selector, (es_interrupt){should_stop, run});
+    es_counter_close(&counter);
+    if (status != ES_OK)
+        *error = counter.host->error;
+    return status;
+}
+
+es_status es_run_plan(es_run *run, const es_options *options, es_pencil *pencil,
                       es_listener listener, double started, es_error *error)
 {
-    es_units units;
     *run = (es_run){.options = options,
                     .client = listener,
                     .listener = {run, should_stop, pass_progress, pass_event, pass_piece},
                     .started = started,
-                    .matrix = *matrix,
-                    .fingerprint = es_matrix_fingerprint(matrix),
-                    .selector = es_selection_simplify(options->selector, matrix->rows)};
+                    .pencil = *pencil,
+                    .fingerprint = es_pencil_fingerprint(pencil),
+                    .selector = es_selection_simplify(options->selector, pencil->A.rows)};
+    run->pencil.analysis = &run->analysis;
     run->store = (es_store){
         .identity = es_hash_bytes(run->fingerprint, &options->tolerance, sizeof options->tolerance),
-        .rows = matrix->rows,
-        .scalar = es_scalar_of(matrix->is_complex, true)};
-    *matrix = (es_matrix){0};
-    ES_CHECK(es_selection_check(&options->selector, run->matrix.rows, error));
+        .rows = pencil->A.rows,
+        .scalar = es_scalar_of(pencil->A.is_complex || pencil->B.is_complex, true)};
+    *pencil = (es_pencil){0};
+    ES_CHECK(es_selection_check(&options->selector, run->pencil.A.rows, error));
     run->seconds.read = es_now() - started;
 
-    ES_CHECK(es_matrix_normalize(&run->matrix, &units, error));
-    ES_CHECK(es_team_open(&run->team, options, &run->matrix, &run->listener, error));
-    ES_CHECK(take_survey(run, units, error));
+    ES_CHECK(es_pencil_normalize(&run->pencil, error));
+    ES_CHECK(es_team_open(&run->team, options, &run->pencil, &run->listener, error));
+    run->pencil.spare = run->team.memory - run->team.reserved;
+    if (run->pencil.B.rows)
+        ES_CHECK(study_overlap(run, error));
+    ES_CHECK(take_survey(run, error));
+    if (run->survey.wants_census)
+        ES_CHECK(take_census(run, error));
     ES_CHECK(es_run_make_plan(run, error));
+    ES_CHECK(es_certify_decide(run, error));
     run->seconds.plan = es_now() - started - run->seconds.read;
     return check_fit(run, error);
 }
@@ -135,7 +176,8 @@ double es_run_estimated_count(const es_run *run)
 
 double es_run_predicted_seconds(const es_run *run)
 {
-    return run->seconds.plan + run->plan.seconds * run->survey.pace;
+    return run->seconds.plan +
+           (run->plan.seconds + (run->certifies ? es_certify_seconds(run) : 0)) * run->survey.pace;
 }
 
 int64_t es_run_predicted_bytes(const es_run *run)
@@ -151,6 +193,7 @@ const char *es_run_reason(const es_run *run)
     case ES_STOPPED:
         return is_out_of_time(run) ? "it reached its time limit" : "it was interrupted";
     case ES_CROWDED: return "a cluster of eigenvalues does not fit in the memory allowed";
+    case ES_MISCOUNTED: return "inertia counts other than the eigenvalues found";
     case ES_INACCURATE: return "rounding keeps some pairs from the tolerance";
     default: return "a slice made no progress";
     }
@@ -163,5 +206,6 @@ void es_run_close(es_run *run)
     es_plan_release(&run->plan);
     es_survey_release(&run->survey);
     es_team_close(&run->team);
-    es_matrix_release(&run->matrix);
+    es_analysis_release(&run->analysis);
+    es_pencil_release(&run->pencil);
 }

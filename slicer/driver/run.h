@@ -4,6 +4,7 @@
 #define ES_DRIVER_RUN_H
 
 #include "dispatch/dispatch.h"
+#include "factor/inertia.h"
 #include "merge/pairs.h"
 
 typedef struct {
@@ -16,7 +17,8 @@ typedef struct {
     es_listener client, listener; /* the caller's; and that with the time limit added */
     double started;
 
-    es_matrix matrix; /* normalized */
+    es_pencil pencil;     /* normalized */
+    es_analysis analysis; /* once a factorization has been weighed */
     uint64_t fingerprint;
     es_team team;
     es_selector selector; /* simplified */
@@ -24,6 +26,9 @@ typedef struct {
     es_planner planner;
     es_range interval; /* in the user's units */
     es_plan plan;
+    char why[160]; /* its method was chosen */
+    bool certifies, is_certified;
+    int recounts; /* times that inertia has sent the solver back */
 
     es_store store;
     es_pairs pairs;   /* in the user's units */
@@ -32,9 +37,9 @@ typedef struct {
     es_seconds seconds;
 } es_run;
 
-/* Take over the matrix, open the devices, survey and plan. A job that cannot fit its memory is
+/* Take over the pencil, open the devices, survey and plan. A job that cannot fit its memory is
  * refused. `started` is when the time limit began. Close the run whatever this returns. */
-es_status es_run_plan(es_run *run, const es_options *options, es_matrix *matrix,
+es_status es_run_plan(es_run *run, const es_options *options, es_pencil *pencil,
                       es_listener listener, double started, es_error *error);
 
 /* Keep finished slices as checkpoints in this folder, and take in those that it already holds.
@@ -53,6 +58,18 @@ int64_t es_run_predicted_bytes(const es_run *run);
 
 /* Why the list is incomplete, as a clause; empty if it is complete. */
 const char *es_run_reason(const es_run *run);
+
+/* Up to so many workers to count with, as threads and memory allow. */
+es_counter es_run_counter(const es_run *run, int most);
+
+/* The last step of solving: put the pairs in the user's units, keep those selected, and judge them.
+ */
+es_status es_run_finish(es_run *run, es_error *error);
+
+static inline void es_run_warn(const es_run *run, const char *kind, const char *text)
+{
+    es_listener_tell(&run->client, (es_event){kind, NULL, -1, text, ES_WARNING});
+}
 
 /* For solve.c, which plans again when devices, bounds or the interval change. */
 void es_run_make_planner(es_run *run);

@@ -1,23 +1,16 @@
 /* The second half of a run: dispatch and merge, again until the list is whole and can be trusted.
  */
 #include "core/memory.h"
-#include "driver/run.h"
+#include "driver/certify.h"
 #include "merge/merge.h"
-#include "plan/selection.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 /* The contract allows vectors to be 100 tolerances from orthogonal. The cap keeps duplicates, and
  * the errors of their neighbours, far above what is let pass. */
 #define ORTHOGONALITY_SHARE 50
 #define LOOSEST_ORTHOGONALITY 1e-6
-
-static void warn(const es_run *run, const char *kind, const char *text)
-{
-    es_listener_tell(&run->client, (es_event){kind, NULL, -1, text, ES_WARNING});
-}
 
 /* List the parts of the plan's slices that the store does not cover. */
 static es_status list_missing(const es_run *run, const es_plan *plan, es_plan *missing,
@@ -48,7 +41,8 @@ static es_status dispatch_missing(es_run *run, const es_plan *plan, es_error *er
                                 .planner = &run->planner,
                                 .store = &run->store,
                                 .listener = &run->listener,
-                                .seed = (uint64_t)run->options->seed};
+                                .seed =
+                                    (uint64_t)run->options->seed + ((uint64_t)run->recounts << 62)};
     es_plan missing = {0};
     double start = es_now();
 
@@ -137,6 +131,8 @@ static es_status solve_extension(es_run *run, es_range extension, es_error *erro
     es_plan plan = {0};
     es_status status = ES_OK;
 
+    if (es_method_factors(run->plan.slices->method))
+        recipe.method.number = run->plan.slices->method;
     if (extension.low >= extension.high || run->ending != ES_SOLVED)
         return ES_OK;
     ES_TRY(es_plan_make(&run->planner, extension, recipe, &plan, error));
@@ -163,7 +159,7 @@ static es_status solve_enough(es_run *run, es_error *error)
         int64_t lacking = run->selector.last - run->pairs.count;
         if (!counts || lacking <= 0 || run->ending != ES_SOLVED)
             break;
-        if (aim > 2 * (double)run->matrix.rows + 100)
+        if (aim > 2 * (double)run->pencil.A.rows + 100)
             return ES_FAIL(error, ES_ERROR_NUMERIC, "the whole spectrum gave too few eigenvalues");
         es_range old = run->interval;
         aim += boldness * (double)(lacking + 4);
@@ -178,6 +174,22 @@ static es_status solve_enough(es_run *run, es_error *error)
     return ES_OK;
 }
 
+/* What inertia finds missing is sought again, by a new plan and from other random vectors. */
+static es_status certify(es_run *run, bool *again, es_error *error)
+{
+    enum { MOST_RECOUNTS = 2 };
+    double start = es_now();
+    es_status status = es_certify(run, again, error);
+    run->seconds.merge += es_now() - start;
+    if (status != ES_OK || !*again)
+        return status;
+    if (run->recounts++ < MOST_RECOUNTS)
+        return es_run_make_plan(run, error);
+    *again = false;
+    run->ending = ES_MISCOUNTED;
+    return merge(run, error);
+}
+
 static es_status solve_until_trusted(es_run *run, es_error *error)
 {
     for (bool again = true; again;) {
@@ -185,13 +197,16 @@ static es_status solve_until_trusted(es_run *run, es_error *error)
         if (run->ending == ES_OUT_OF_BOUNDS)
             break;
         ES_CHECK(distrust(run, &again, error));
+        if (!again && run->certifies && run->ending == ES_SOLVED)
+            ES_CHECK(certify(run, &again, error));
     }
     return ES_OK;
 }
 
 static es_status start_over_within_discs(es_run *run, es_error *error)
 {
-    warn(run, "replan", "the spectral bounds were too narrow; starting over with Gershgorin's");
+    es_run_warn(run, "replan",
+                "the spectral bounds were too narrow; starting over with Gershgorin's");
     es_store_erase(&run->store, NULL);
     run->survey.bounds = run->survey.discs;
     ES_CHECK(es_run_make_plan(run, error));
@@ -201,52 +216,13 @@ static es_status start_over_within_discs(es_run *run, es_error *error)
     return ES_OK;
 }
 
-static void warn_if_divided(const es_run *run, int64_t at)
-{
-    const double *values = run->pairs.values;
-    char text[160];
-    if (at <= 0 || at >= run->pairs.count ||
-        values[at] - values[at - 1] >
-            2 * es_survey_rounding(&run->survey) * run->survey.units.scale)
-        return;
-    snprintf(text, sizeof text,
-             "the selection cuts through the multiple eigenvalue %.12g, and leaves out some of "
-             "its copies",
-             values[at]);
-    warn(run, "multiple", text);
-}
-
-/* Put the pairs in the user's units, and keep those selected. An incomplete run keeps them all,
- * since their ranks are not known. */
-static es_status finish(es_run *run, es_error *error)
-{
-    es_pairs *pairs = &run->pairs;
-    int64_t first = 0, count = pairs->count;
-    for (int64_t j = 0; j < pairs->count; j++) {
-        pairs->residuals[j] =
-            es_survey_relative(&run->survey, pairs->values[j], pairs->residuals[j]);
-        pairs->values[j] = es_to_user(run->survey.units, pairs->values[j]);
-    }
-    if (run->selector.kind != ES_SELECT_INTERVAL && run->ending == ES_SOLVED) {
-        first = es_selection_start(&run->selector, pairs->values, pairs->count);
-        count = run->selector.last - run->selector.first + 1;
-        warn_if_divided(run, first);
-        warn_if_divided(run, first + count);
-    }
-    ES_CHECK(es_pairs_keep(pairs, first, count, error));
-    for (int64_t j = 0; j < count; j++)
-        if (!(pairs->residuals[j] <= run->options->tolerance) && run->ending == ES_SOLVED)
-            run->ending = ES_INACCURATE;
-    return ES_OK;
-}
-
 es_status es_run_recover(es_run *run, const char *folder, es_error *error)
 {
     int64_t damaged = 0;
     run->store.folder = folder;
     ES_CHECK(es_store_recover(&run->store, &damaged, error));
     if (damaged)
-        warn(run, "checkpoint", "a checkpoint was damaged; its slice will be solved again");
+        es_run_warn(run, "checkpoint", "a checkpoint was damaged; its slice will be solved again");
     for (int64_t i = 0; i < run->store.count; i++)
         run->matvecs += run->store.pieces[i].facts.matvecs;
     return ES_OK;
@@ -258,5 +234,5 @@ es_status es_run_solve(es_run *run, es_tape *tape, int64_t offset, es_error *err
     ES_CHECK(solve_until_trusted(run, error));
     if (run->ending == ES_OUT_OF_BOUNDS)
         ES_CHECK(start_over_within_discs(run, error));
-    return finish(run, error);
+    return es_run_finish(run, error);
 }

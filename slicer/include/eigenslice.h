@@ -1,7 +1,8 @@
 /* Eigenslice: many eigenpairs of a large Hermitian matrix, by spectrum slicing.
  *
- * The library never prints or exits, and has no global state. A solver is for one thread at a time;
- * different solvers are independent. */
+ * The library never prints or exits, and has no global state. It factors in child processes, which
+ * it ends and waits for. A solver is for one thread at a time; different solvers are independent.
+ */
 #ifndef EIGENSLICE_H
 #define EIGENSLICE_H
 
@@ -49,8 +50,8 @@ ES_API int64_t es_solver_count(const es_solver *solver);
 ES_API const double *es_solver_eigenvalues(const es_solver *solver); /* ascending */
 ES_API const double *es_solver_residuals(const es_solver *solver);
 
-/* The orthonormal vectors, one after another. A complex entry is its real part, then its imaginary
- * part. NULL if there are none, or `vectors` is false. */
+/* The vectors, orthonormal in the inner product of any overlap, one after another. A complex entry
+ * is its real part, then its imaginary part. NULL if there are none, or `vectors` is false. */
 ES_API const double *es_solver_eigenvectors(const es_solver *solver);
 
 #ifdef __cplusplus

@@ -60,34 +60,41 @@ static es_status locate_ledger(es_options *options, es_error *error)
     return make_absolute(&options->database, error);
 }
 
+static es_status settle_matrix(char **setting, es_error *error)
+{
+    if (!es_is_model(*setting))
+        return make_absolute(setting, error);
+    for (char *newline = *setting; (newline = strchr(newline, '\n'));)
+        memmove(newline, newline + 1, strlen(newline));
+    return ES_OK;
+}
+
 /* Fill in what has a default that depends on other settings. */
 static es_status complete(es_options *options, const char *file, es_error *error)
 {
     es_model model;
     if (!options->name && file)
         ES_CHECK(name_after(file, &options->name, error));
-    if (es_is_model(options->matrix)) {
+    if (!options->name && es_is_model(options->matrix)) {
         ES_CHECK(es_model_parse(options->matrix, &model, error));
-        if (!options->name)
-            ES_CHECK(es_string_set(error, &options->name, es_model_names[model.kind]));
-        for (char *newline = options->matrix; (newline = strchr(newline, '\n'));)
-            memmove(newline, newline + 1, strlen(newline));
-    } else {
-        if (!options->name)
-            ES_CHECK(name_after(options->matrix, &options->name, error));
-        ES_CHECK(make_absolute(&options->matrix, error));
+        ES_CHECK(es_string_set(error, &options->name, es_model_names[model.kind]));
     }
+    if (!options->name)
+        ES_CHECK(name_after(options->matrix, &options->name, error));
+    ES_CHECK(settle_matrix(&options->matrix, error));
+    if (options->overlap)
+        ES_CHECK(settle_matrix(&options->overlap, error));
     return locate_ledger(options, error);
 }
 
 /* ---- Settings ---- */
 
-static es_status check_model(const es_options *options, es_error *error)
+static es_status check_model(const es_option *option, const char *text, es_error *error)
 {
     es_model model;
-    es_status status = es_model_parse(options->matrix, &model, error);
+    es_status status = es_model_parse(text, &model, error);
     if (status != ES_OK)
-        es_error_prefix(error, "matrix: ");
+        es_error_prefix(error, "%s: ", option->key);
     return status;
 }
 
@@ -121,7 +128,7 @@ static es_status set_from_node(reader *self, const es_option *option, const yaml
     }
     ES_TRY(es_options_set(options, option->key, value, error));
     if (is_model)
-        ES_TRY(check_model(options, error));
+        ES_TRY(check_model(option, value, error));
 done:
     free(path);
     es_text_free(&text);
@@ -217,7 +224,7 @@ static es_status apply_flags(es_flags flags, es_options *options, es_error *erro
         ES_CHECK(admit(flag->option->key, seen, &option, error));
         ES_CHECK(es_options_set(options, option->key, flag->value, error));
         if (option->type->is_text && option->type->has_parts && es_is_model(flag->value))
-            ES_CHECK(check_model(options, error));
+            ES_CHECK(check_model(option, flag->value, error));
     }
     return ES_OK;
 }

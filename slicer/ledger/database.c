@@ -24,6 +24,8 @@ static const char *const migrations[] = {
     "CREATE TABLE events ("
     " run INTEGER NOT NULL, seconds REAL, kind TEXT, slice INTEGER, device TEXT, text TEXT);"
     "CREATE INDEX events_by_run ON events (run);",
+
+    "ALTER TABLE runs ADD COLUMN overlap TEXT;",
 };
 
 es_status es_database_check(const es_database *database, int code)

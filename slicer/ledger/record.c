@@ -36,6 +36,7 @@ const es_field es_run_fields[] = {
     RUN(STRING, job, false),
     RUN(STRING, settings, false),
     RUN(STRING, matrix, false),
+    RUN(STRING, overlap, false),
     RUN(LABEL, fingerprint, false),
     RUN(LABEL, scalar, false),
     RUN(INTEGER, rows, false),
@@ -117,6 +118,7 @@ es_status es_record_start(es_record *record, const es_options *options, es_error
              gmtime_r(&now, &utc));
     ES_CHECK(es_string_set(error, &record->name, options->name));
     ES_CHECK(es_string_set(error, &record->matrix, options->matrix));
+    ES_CHECK(es_string_set(error, &record->overlap, options->overlap));
     es_job_format(options, &job);
     return es_text_take(&job, &record->job, error);
 }
@@ -132,6 +134,7 @@ static es_status resolve_settings(es_record *record, const es_run *run, es_error
     resolved.threads = run->team.threads;
     resolved.memory = run->team.memory;
     resolved.devices = run->team.names;
+    resolved.certify = run->certifies ? ES_YES : ES_NO;
     resolved.gpu_kernel = run->team.gpu_kernel;
     if (resolved.selector.kind == ES_SELECT_INTERVAL) {
         ES_CHECK(es_recipe_of(&run->plan, &recipe, error));
@@ -177,9 +180,9 @@ es_status es_record_plan(es_record *record, const es_run *run, es_error *error)
 {
     es_text devices = {0};
     record->fingerprint = es_fingerprint_label(run->fingerprint);
-    record->scalar = es_label_of(run->matrix.is_complex ? "complex" : "real");
-    record->rows = run->matrix.rows;
-    record->entries = es_matrix_entries(&run->matrix);
+    record->scalar = es_label_of(run->pencil.A.is_complex ? "complex" : "real");
+    record->rows = run->pencil.A.rows;
+    record->entries = es_matrix_entries(&run->pencil.A);
     record->estimated_count = es_run_estimated_count(run);
     record->predicted_seconds = es_run_predicted_seconds(run);
     record->predicted_bytes = es_run_predicted_bytes(run);
@@ -229,7 +232,9 @@ es_status es_record_result(es_record *record, const es_run *run, es_error *error
     bool is_complete = run->ending == ES_SOLVED;
 
     record->status = es_label_of(is_complete ? "complete" : "incomplete");
-    record->completeness = es_label_of(is_complete ? "checked" : "unknown");
+    record->completeness = es_label_of(!is_complete        ? "unknown"
+                                       : run->is_certified ? "certified"
+                                                           : "checked");
     record->count = pairs->count;
     record->matvecs = run->matvecs;
     record->peak_bytes = es_machine_peak_bytes();

@@ -25,7 +25,7 @@ typedef struct {
     es_seconds seconds;
 
     char *job, *settings; /* as asked for, and as resolved; both YAML */
-    char *matrix;
+    char *matrix, *overlap;
     es_label fingerprint, scalar;
     int64_t rows, entries;
     char *host, *devices, *libraries;

@@ -1,5 +1,6 @@
 #include "merge/audit.h"
 
+#include "device/metric.h"
 #include "method/ritz.h"
 
 #include <math.h>
@@ -16,7 +17,7 @@ static es_status read_panel(es_device *host, const es_pairs *pairs, const int64_
 /* A NaN counts as infinitely far off. */
 static es_status compare(es_device *host, es_block X, es_block Y, es_dense G, double *worst)
 {
-    ES_CHECK(es_block_inner(host, X, Y, G));
+    ES_CHECK(es_metric_inner(host, X, Y, G));
     for (int64_t i = 0; i < X.columns; i++)
         for (int64_t j = 0; j < Y.columns; j++) {
             double size = cabs(es_dense_get(G, i, j) - (X.data == Y.data && i == j));
@@ -44,7 +45,7 @@ es_status es_audit(es_device *host, const es_pairs *pairs, const double *values,
         indices[j] = j;
     for (int64_t first = 0; first < pairs->count; first += width) {
         ES_TRY(read_panel(host, pairs, indices, first, rooms[0], &X));
-        ES_TRY(es_residuals(host, X, values + first, residuals + first));
+        ES_TRY(es_residuals_unscaled(host, X, values + first, residuals + first));
         ES_TRY(compare(host, X, X, G, orthogonality));
         for (int64_t earlier = 0; earlier < first; earlier += width) {
             ES_TRY(read_panel(host, pairs, indices, earlier, rooms[1], &Y));

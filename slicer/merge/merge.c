@@ -7,6 +7,8 @@
  * residuals, so there is nothing in between. Values never decide what is a duplicate. */
 #include "merge/merge.h"
 
+#include "core/memory.h"
+#include "device/metric.h"
 #include "method/ritz.h"
 
 #include <math.h>
@@ -17,6 +19,7 @@ typedef struct {
     es_device *host;
     es_pairs *pairs;
     double orthogonality;
+    double *residuals; /* of the accepted pairs, as the pieces have them */
 } merger;
 
 /* List the accepted pairs that could be less than orthogonal to some new one, and count the leading
@@ -28,8 +31,9 @@ static void find_close(const merger *self, const double *values, const double *r
     *close_count = *head = 0;
     for (int64_t i = 0; i < pairs->count; i++)
         for (int64_t j = count - 1; j >= 0; j--)
-            if (pairs->residuals[i] + residuals[j] + 1e-16 >=
-                self->orthogonality * (values[j] - pairs->values[i])) {
+            if (self->residuals[i] + residuals[j] + 1e-16 >=
+                self->orthogonality * self->host->pencil->overlap_bounds.low *
+                    (values[j] - pairs->values[i])) {
                 close[(*close_count)++] = i;
                 *head = es_max(*head, j + 1);
                 break;
@@ -52,7 +56,7 @@ static es_status project_accepted(const merger *self, const int64_t *indices, in
         es_block X = es_columns(panel, 0, count - first);
         C.rows = X.columns;
         ES_TRY(es_pairs_read(self->pairs, host, indices + first, X));
-        ES_TRY(es_block_inner(host, X, Y, C));
+        ES_TRY(es_metric_inner(host, X, Y, C));
         if (sqrt(es_dense_longest_squared(C)) > self->orthogonality) {
             ES_TRY(es_block_subtract(host, X, C, Y));
             *changed = true;
@@ -72,7 +76,10 @@ static es_status accept(const merger *self, int64_t piece, es_block Y, const dou
         pairs->values[j] = fmax(values[j - first], j ? pairs->values[j - 1] : -INFINITY);
         pairs->pieces[j] = piece;
     }
-    ES_CHECK(es_residuals(self->host, Y, pairs->values + first, pairs->residuals + first));
+    ES_CHECK(es_residuals(self->host, Y, pairs->values + first, self->residuals + first));
+    if (self->residuals != pairs->residuals)
+        ES_CHECK(
+            es_residuals_unscaled(self->host, Y, pairs->values + first, pairs->residuals + first));
     ES_CHECK(es_pairs_write(pairs, self->host, first, Y));
     pairs->count += Y.columns;
     return ES_OK;
@@ -120,12 +127,19 @@ done:
 es_status es_merge(es_device *host, const es_store *store, es_range wanted, double orthogonality,
                    es_pairs *pairs)
 {
-    merger self = {host, pairs, orthogonality};
+    es_status status = ES_OK;
+    double *scaled = NULL;
     int64_t most = 0;
     for (int64_t i = 0; i < store->count; i++)
         most += store->pieces[i].facts.count;
     ES_CHECK(es_pairs_reserve(pairs, most, &host->error));
+    if (host->pencil->scaling)
+        ES_CHECK(ES_NEW(&host->error, scaled, most));
+
+    merger self = {host, pairs, orthogonality, scaled ? scaled : pairs->residuals};
     for (int64_t i = 0; i < store->count; i++)
-        ES_CHECK(merge_piece(&self, store, i, wanted));
-    return ES_OK;
+        ES_TRY(merge_piece(&self, store, i, wanted));
+done:
+    free(scaled);
+    return status;
 }

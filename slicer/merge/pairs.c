@@ -32,24 +32,6 @@ static int64_t offset_of(const es_pairs *pairs, int64_t index)
     return pairs->offset + index * vector_bytes(pairs);
 }
 
-/* Between the rows of X and its columns laid end to end. */
-static void turn(const es_device *host, es_block X, double *columns, bool to_columns)
-{
-    enum { TILE = 64 };
-    int64_t parts = es_scalar_parts(X.scalar), stride = parts * X.stride;
-#pragma omp parallel for num_threads(host->threads) if (X.rows > 16L * TILE)
-    for (int64_t first = 0; first < X.rows; first += TILE)
-        for (int64_t j = 0; j < parts * X.columns; j++) {
-            double *row = (double *)X.data + j;
-            double *column = columns + j / parts * parts * X.rows + j % parts;
-            for (int64_t i = first; i < es_min(first + TILE, X.rows); i++)
-                if (to_columns)
-                    column[parts * i] = row[stride * i];
-                else
-                    row[stride * i] = column[parts * i];
-        }
-}
-
 es_status es_pairs_write(es_pairs *pairs, es_device *host, int64_t first, es_block X)
 {
     es_status status = ES_OK;
@@ -61,7 +43,7 @@ es_status es_pairs_write(es_pairs *pairs, es_device *host, int64_t first, es_blo
     for (int64_t j = 0; j < X.columns; j += PANEL) {
         es_block panel = es_columns(X, j, PANEL);
         double start = es_now();
-        turn(host, panel, columns, true);
+        es_host_turn(host->threads, panel, columns, true, host->pencil->scaling);
         pairs->tape->seconds += es_now() - start;
         ES_TRY(es_tape_write(pairs->tape, offset_of(pairs, first + j), columns,
                              panel.columns * vector_bytes(pairs), &host->error));
@@ -84,7 +66,7 @@ es_status es_pairs_read(const es_pairs *pairs, es_device *host, const int64_t *i
         for (int64_t j = 0; j < panel.columns; j++)
             ES_TRY(es_tape_read(pairs->tape, offset_of(pairs, indices[first + j]),
                                 columns + j * length, vector_bytes(pairs), &host->error));
-        turn(host, panel, columns, false);
+        es_host_turn(host->threads, panel, columns, false, host->pencil->scaling);
     }
 done:
     es_scratch_release(host, mark);

@@ -253,17 +253,18 @@ void es_store_release(es_store *store)
     store->capacity = 0;
 }
 
+void es_store_drop(es_store *store, int64_t place)
+{
+    es_piece *piece = &store->pieces[place];
+    if (store->folder)
+        es_folder_sweep(store->folder, piece->name);
+    es_piece_release(piece);
+    memmove(piece, piece + 1, (size_t)(--store->count - place) * sizeof *piece);
+}
+
 void es_store_erase(es_store *store, const char *device)
 {
-    int64_t kept = 0;
-    for (es_piece *piece = store->pieces; piece < store->pieces + store->count; piece++) {
-        if (device && strcmp(piece->facts.device, device) != 0) {
-            store->pieces[kept++] = *piece;
-            continue;
-        }
-        if (store->folder)
-            es_folder_sweep(store->folder, piece->name);
-        es_piece_release(piece);
-    }
-    store->count = kept;
+    for (int64_t place = store->count - 1; place >= 0; place--)
+        if (!device || !strcmp(store->pieces[place].facts.device, device))
+            es_store_drop(store, place);
 }

@@ -57,7 +57,10 @@ es_status es_store_recover(es_store *store, int64_t *damaged, es_error *error);
 /* The first part of `range` that no piece covers. False if there is none. */
 bool es_store_find_gap(const es_store *store, es_range range, es_range *gap);
 
-/* Forget the pieces that this device made, or all for NULL, and remove their files. */
+/* Forget one piece, and remove its file. */
+void es_store_drop(es_store *store, int64_t place);
+
+/* The same for the pieces that this device made, or all for NULL. */
 void es_store_erase(es_store *store, const char *device);
 
 /* Files stay. */

@@ -16,6 +16,10 @@ typedef struct {
 
 void es_convergence_model(es_convergence *model, const es_peak *peak, const es_density *density);
 
+/* The same for shift-and-invert about the middle of a range. */
+void es_convergence_model_inverted(es_convergence *model, es_range range,
+                                   const es_density *density);
+
 /* The basis at which residuals have fallen by the factor exp(-reduction). */
 double es_convergence_basis(const es_convergence *model, int64_t width, double reduction);
 

@@ -8,17 +8,67 @@
 
 enum { PROBE_STEPS = 9, LOOKS = 2, STEPS_A_PASS = 5 }; /* typical of a slice */
 
-double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, int passes)
+double es_cost_product_with(const es_device *device, es_operand operand, es_scalar scalar,
+                            int64_t columns, int passes)
 {
-    const es_matrix *A = device->matrix;
+    const es_matrix *A = operand == ES_A ? device->matrix : device->overlap;
     double row = (double)(columns * es_scalar_bytes(scalar)),
            entries = (double)es_matrix_entries(A);
     double sweeps = ceil(row / (double)device->panel_bytes),
            precision = es_is_double(scalar) ? 1 : 0.6;
-    double bytes = device->speed.matrix_bytes * precision * sweeps +
-                   (device->speed.passes + passes - 3) * (double)A->rows * row;
+    double bytes = device->speed.matrix_bytes[operand] * precision * sweeps +
+                   (device->speed.passes[operand] + passes - 3) * (double)A->rows * row;
     return device->speed.latency + bytes / device->speed.stream +
            (entries + 3 * (double)A->rows) * row / device->speed.gather;
+}
+
+double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, int passes)
+{
+    if (!device->overlap)
+        return es_cost_product_with(device, ES_A, scalar, columns, passes);
+    double degree = (double)device->pencil->inverse_degree;
+    return es_cost_product_with(device, ES_A, scalar, columns, passes + 12) +
+           (degree ? degree * es_cost_product_with(device, ES_B, scalar, columns, 4)
+                   : es_cost_solve(device->pencil->analysis, false, columns));
+}
+
+/* Real numbers in the factor for each in that of a real matrix. */
+static double inflation(const es_analysis *analysis, bool has_complex_shift)
+{
+    return analysis->pencil->A.is_complex ? 4 : has_complex_shift ? 2 : 1;
+}
+
+/* The rates here are those of MUMPS on a server core. */
+double es_cost_factor(const es_analysis *analysis, bool has_complex_shift, int threads)
+{
+    double size = inflation(analysis, has_complex_shift), rows = (double)analysis->pencil->A.rows;
+    return (size > 1 ? 2 * size : 1) * analysis->flops / (1e10 * sqrt(threads)) +
+           size * (3.5e-8 * analysis->fill + 6e-8 * (double)analysis->count) + 2e-6 * rows + 1e-3;
+}
+
+double es_cost_solve(const es_analysis *analysis, bool has_complex_shift, int64_t columns)
+{
+    double size = inflation(analysis, has_complex_shift), rows = (double)analysis->pencil->A.rows;
+    double products = (has_complex_shift ? 2 : 1) * (double)columns;
+    return size * analysis->fill * (1e-9 + 2.4e-10 * products) +
+           rows * fmin(size, 2) * (8e-7 + 1.3e-7 * (double)columns) + 2e-4;
+}
+
+/* Pivoting adds to the analysis's estimate, and both processes hold the entries. */
+int64_t es_cost_factor_bytes(const es_analysis *analysis, bool has_complex_shift)
+{
+    const double worker = 12e6, entries = (double)analysis->count;
+    return (int64_t)fmin(worker + entries * sizeof(es_entry) +
+                             inflation(analysis, has_complex_shift) *
+                                 (1.1 * analysis->bytes + 24 * entries),
+                         1e16);
+}
+
+int64_t es_cost_overlap_bytes(const es_device *device, int64_t width)
+{
+    return device->overlap
+               ? es_block_bytes(es_device_scalar(device), device->matrix->rows, 5 * width + 64)
+               : 0;
 }
 
 double es_cost_transfer(const es_device *device, double vectors)
@@ -55,10 +105,17 @@ double es_cost_lanczos_seconds(const es_device *device, const es_slice *slice, d
     es_scalar scalar = es_device_scalar(device);
     double basis = (double)slice->basis, width = (double)slice->width, steps = basis / width;
     double kept = 1.3 * found;
-    double filter = (es_cost_lanczos_matvecs(slice, found) / width + 2 * steps) *
-                    es_cost_step(device, scalar, slice->width, 4);
-    double lanczos = steps * (2 * es_cost_product(device, basis / 2, 2 * width) / STEPS_A_PASS +
-                              10 * es_cost_product(device, 2 * width, width) + 1e-4);
+    bool inverts = slice->shape == ES_RATIONAL;
+    double product = es_cost_product_with(device, ES_A, scalar, slice->width, 6);
+    double application =
+        inverts ? es_cost_solve(device->pencil->analysis, false, slice->width)
+                : (double)slice->degree * es_cost_step(device, scalar, slice->width, 4);
+    double filter = (steps + PROBE_STEPS) * application +
+                    (2 * found / width + (device->overlap ? 9 : 2) * steps) * product;
+    double lanczos =
+        steps * (2 * (inverts ? 1.3 * es_cost_product(device, basis / 2, width)
+                              : es_cost_product(device, basis / 2, 2 * width) / STEPS_A_PASS) +
+                 10 * es_cost_product(device, 2 * width, width) + 1e-4);
     double probe = PROBE_STEPS * 2 * es_cost_product(device, kept, width);
     double extraction =
         es_cost_product(device, basis, kept) + 2.3 * es_cost_product(device, found, found);
@@ -79,13 +136,18 @@ int64_t es_cost_lanczos_bytes(const es_device *device, const es_slice *slice)
         2 * es_block_bytes(scalar, rows, 2 * es_device_width(device, scalar));
     int64_t projected =
         device->is_host ? es_block_bytes(scalar, slice->capacity, slice->capacity) : 0;
-    return basis + panels + PROJECTED_COPIES * es_min(projected, INT64_MAX / 16) +
+    int64_t factors = slice->shape != ES_RATIONAL
+                          ? 0
+                          : es_max(slice->factors, 1) *
+                                es_cost_factor_bytes(device->pencil->analysis, slice->factors > 0);
+    return basis + panels + factors + es_cost_overlap_bytes(device, slice->width) +
+           PROJECTED_COPIES * es_min(projected, INT64_MAX / 16) +
            2 * es_min(device->strip_bytes, basis);
 }
 
 double es_cost_slowness(const es_device *device)
 {
     enum { DEGREE = 100, WIDTH = 16, BASIS = 500 };
-    return DEGREE * es_cost_step(device, es_device_scalar(device), WIDTH, 4) +
+    return DEGREE * es_cost_product_with(device, ES_A, es_device_scalar(device), WIDTH, 4) +
            2 * es_cost_product(device, BASIS, WIDTH);
 }

@@ -76,7 +76,8 @@ done:
 void es_density_release(es_density *density)
 {
     free(density->below);
-    density->below = NULL;
+    free(density->knots);
+    density->below = density->knots = NULL;
 }
 
 static double below_angle(const es_density *density, double angle)
@@ -87,9 +88,22 @@ static double below_angle(const es_density *density, double angle)
     return below[0] + (place - (double)point) * (below[1] - below[0]);
 }
 
+/* The last knot, but for the very last, that is not over x. */
+static int64_t knot_under(const es_density *density, double x)
+{
+    int64_t at = 0;
+    while (at + 1 < density->points && density->knots[at + 1] <= x)
+        at++;
+    return at;
+}
+
 double es_density_below(const es_density *density, double x)
 {
-    return below_angle(density, es_angle_of(density->bounds, x));
+    if (!density->knots)
+        return below_angle(density, es_angle_of(density->bounds, x));
+    const double *knot = density->knots + knot_under(density, x),
+                 *below = density->below + (knot - density->knots);
+    return below[0] + es_clamp((x - knot[0]) / (knot[1] - knot[0]), 0, 1) * (below[1] - below[0]);
 }
 
 double es_density_count(const es_density *density, es_range range)
@@ -112,6 +126,8 @@ double es_density_quantile(const es_density *density, double count)
             high = middle;
     }
     double share = (count - density->below[low]) / (density->below[high] - density->below[low]);
+    if (density->knots)
+        return density->knots[low] + share * (density->knots[high] - density->knots[low]);
     return es_value_at_angle(density->bounds,
                              ES_PI * ((double)low + share) / (double)density->points);
 }
@@ -127,8 +143,18 @@ static double smearing_at(const es_density *density, double x)
            2;
 }
 
+/* Between two knots the count lies between theirs. Only a little of that doubt is likely. */
+static double doubt_at(const es_density *density, double x)
+{
+    const double *below = density->below + knot_under(density, x),
+                 here = es_density_below(density, x);
+    return fmin(fmin(here - below[0], below[1] - here), 4 + sqrt(below[1] - below[0]));
+}
+
 double es_density_error(const es_density *density, es_range range)
 {
+    if (density->knots)
+        return doubt_at(density, range.low) + doubt_at(density, range.high);
     double count = es_density_count(density, range), all = density->below[density->points];
     return 2 * sqrt(2 * count * fmax(1 - count / all, 0) / density->freedom) +
            smearing_at(density, range.low) + smearing_at(density, range.high);

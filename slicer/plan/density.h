@@ -1,4 +1,4 @@
-/* The density of states, by the kernel polynomial method. */
+/* The density of states, by the kernel polynomial method or from exact counts. */
 #ifndef ES_PLAN_DENSITY_H
 #define ES_PLAN_DENSITY_H
 
@@ -7,6 +7,7 @@
 typedef struct {
     es_range bounds;
     double *below; /* eigenvalues under each of `points` + 1 evenly spaced angles */
+    double *knots; /* or, unless this is NULL, exactly how many are under each of these values */
     int64_t points;
     double resolution; /* the angle over which an eigenvalue is smeared */
     double freedom;    /* real random vectors behind the estimate */

@@ -2,12 +2,16 @@
 
 #include "plan/convergence.h"
 #include "plan/cost.h"
+#include "plan/rational.h"
 
 #include <math.h>
 
 /* Slices overlap by this many residuals, so that a pair in one of two neighbours alone is far, for
  * its residual, from any in the other alone. The merge relies on it. */
 #define OVERLAP 100
+
+/* Of the norm: about the least residual that rounding allows. */
+#define LEAST_AIM 1e-14
 
 /* Degree times the half-width of the lobe at which a filter is as sharp as is useful. */
 #define SHARPEST (1.0 * ES_PI)
@@ -21,7 +25,7 @@
 
 enum { LEAST_WIDTH = 8, MOST_WIDTH = 16 };
 
-static bool is_better(const es_designer *designer, const es_slice *a, const es_slice *b)
+bool es_design_is_better(const es_designer *designer, const es_slice *a, const es_slice *b)
 {
     if (a->bytes > designer->budget || b->bytes > designer->budget)
         return a->bytes < b->bytes;
@@ -29,7 +33,7 @@ static bool is_better(const es_designer *designer, const es_slice *a, const es_s
 }
 
 /* Leave room for the estimate's error. Short of memory, shrink to what a restarted run needs. */
-static void size_basis(const es_designer *designer, es_slice *slice, double found)
+void es_design_capacity(const es_designer *designer, es_slice *slice, double found)
 {
     const es_device *device = designer->device;
     int64_t rows = device->matrix->rows, width = slice->width;
@@ -53,7 +57,7 @@ static es_status consider(const es_designer *designer, es_shape shape, int64_t d
     const es_device *device = designer->device;
     es_range bounds = designer->bounds;
     double rows = (double)device->matrix->rows;
-    double reduction = log((bounds.high - bounds.low) / fmax(designer->tolerance, 1e-17));
+    double reduction = log((bounds.high - bounds.low) / fmax(best->aim, 1e-17));
     es_convergence model;
     es_peak peak;
 
@@ -72,8 +76,8 @@ static es_status consider(const es_designer *designer, es_shape shape, int64_t d
         trial.matvecs = es_cost_lanczos_matvecs(&trial, model.found);
         trial.seconds = es_cost_lanczos_seconds(device, &trial, model.found);
         *seconds = fmin(*seconds, trial.seconds);
-        size_basis(designer, &trial, model.found);
-        if (!best->degree || is_better(designer, &trial, best))
+        es_design_capacity(designer, &trial, model.found);
+        if (!best->degree || es_design_is_better(designer, &trial, best))
             *best = trial;
     }
     return status;
@@ -105,31 +109,53 @@ static es_status search_degrees(const es_designer *designer, es_shape shape, es_
     return ES_OK;
 }
 
-es_slice es_design_outline(const es_designer *designer, es_range cuts)
+/* An eigenvalue's error is its squared residual over the distance to the eigenvalues that its slice
+ * leaves out. So a slice that is narrow and near zero, as the low modes of a stiff problem are,
+ * must aim under the tolerance for its values to have their digits. */
+static es_slice with_tolerances(const es_designer *designer, es_range cuts)
 {
-    es_range bounds = designer->bounds;
-    es_range range = es_range_widen(es_survey_range(designer->survey, cuts),
-                                    fmax(OVERLAP * designer->tolerance, 1e-14));
-    range = (es_range){fmax(range.low, bounds.low), fmin(range.high, bounds.high)};
-    return (es_slice){.cuts = cuts,
-                      .range = range,
-                      .bounds = bounds,
-                      .method = ES_METHOD_LANCZOS,
-                      .count = es_density_count(&designer->survey->density, range)};
+    const es_survey *survey = designer->survey;
+    es_range bounds = designer->bounds, range = es_survey_range(survey, cuts);
+    double low = es_clamp(range.low, bounds.low, bounds.high),
+           high = es_clamp(range.high, bounds.low, bounds.high);
+    double zero = es_from_user(survey->units, 0), least = fmax(fmax(low - zero, zero - high), 0);
+    double error = fmax(ES_DIGITS * least, 1e-17 * survey->size),
+           aim = sqrt(error * (high - low) / 8);
+    double growth = 1; /* of rounding, which is that of value times B too */
+    if (designer->device->overlap && survey->size > 0)
+        growth = fmax(1, fmax(-low, high) / survey->size / 10);
+
+    double tolerance = growth * designer->tolerance;
+    aim = fmin(high > low ? aim : INFINITY, survey->strictness * designer->tolerance);
+    aim = fmin(fmax(aim, growth * LEAST_AIM * survey->size), tolerance);
+    return (es_slice){
+        .cuts = cuts, .range = range, .bounds = bounds, .tolerance = tolerance, .aim = aim};
 }
 
-es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t degree,
-                          es_slice *slice, es_error *error)
+double es_design_overlap(const es_designer *designer, es_range cuts)
+{
+    const es_device *device = designer->device;
+    double least = device->overlap ? device->pencil->overlap_bounds.low : 1;
+    return fmax(OVERLAP * with_tolerances(designer, cuts).aim / least, 1e-14);
+}
+
+es_slice es_design_outline(const es_designer *designer, es_range cuts)
+{
+    es_slice slice = with_tolerances(designer, cuts);
+    es_range range = es_range_widen(slice.range, es_design_overlap(designer, cuts));
+    slice.range =
+        (es_range){fmax(range.low, slice.bounds.low), fmin(range.high, slice.bounds.high)};
+    slice.method = ES_METHOD_LANCZOS;
+    slice.count = es_density_count(&designer->survey->density, slice.range);
+    return slice;
+}
+
+static es_status design_lanczos(const es_designer *designer, int64_t degree, es_slice *slice,
+                                es_error *error)
 {
     const es_density *density = &designer->survey->density;
-    *slice = es_design_outline(designer, cuts);
     es_range bounds = slice->bounds, range = slice->range;
     double seconds;
-
-    if (es_slice_is_empty(slice)) {
-        slice->degree = es_max(degree, 1);
-        return ES_OK;
-    }
 
     double under = es_density_count(density, (es_range){bounds.low, range.low});
     double over = es_density_count(density, (es_range){range.high, bounds.high});
@@ -152,12 +178,27 @@ es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t de
     return ES_OK;
 }
 
+es_status es_design_slice(const es_designer *designer, es_range cuts, es_method method,
+                          int64_t degree, es_slice *slice, es_error *error)
+{
+    *slice = es_design_outline(designer, cuts);
+    slice->method = method;
+    if (es_slice_is_empty(slice))
+        slice->degree = es_max(degree, 1);
+    else if (method == ES_METHOD_SHIFT_INVERT)
+        es_design_shift_invert(designer, slice);
+    else if (method == ES_METHOD_CONTOUR)
+        return es_design_contour(designer, degree, slice, error);
+    else
+        return design_lanczos(designer, degree, slice, error);
+    return ES_OK;
+}
+
 es_status es_design_part(const es_designer *designer, const es_slice *slice, es_range cuts,
                          int64_t degree, es_slice *part, es_error *error)
 {
-    ES_CHECK(es_design_slice(designer, cuts, degree, part, error));
+    ES_CHECK(es_design_slice(designer, cuts, slice->method, degree, part, error));
     part->index = slice->index;
-    part->method = slice->method;
     return ES_OK;
 }
 

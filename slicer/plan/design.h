@@ -5,6 +5,9 @@
 #include "method/task.h"
 #include "plan/survey.h"
 
+/* The relative error that an eigenvalue should have at most. */
+#define ES_DIGITS 1e-8
+
 typedef struct {
     const es_survey *survey;
     const es_device *device; /* whose speeds decide */
@@ -13,17 +16,26 @@ typedef struct {
     es_range bounds;         /* for the filters */
 } es_designer;
 
+/* How far, normalized, the slice between these cuts looks beyond them. */
+double es_design_overlap(const es_designer *designer, es_range cuts);
+
 /* The slice between these cuts, with its range and its count, and as yet no design. */
 es_slice es_design_outline(const es_designer *designer, es_range cuts);
 
-/* The cheapest Lanczos design for the slice between these cuts, at this degree unless that is
- * ES_AUTO. If none fits the budget, it is the smallest. */
-es_status es_design_slice(const es_designer *designer, es_range cuts, int64_t degree,
-                          es_slice *slice, es_error *error);
+/* The cheapest design for the slice between these cuts to go alone, by this method; at this degree
+ * unless that is ES_AUTO. If none fits the budget, it is the smallest. */
+es_status es_design_slice(const es_designer *designer, es_range cuts, es_method method,
+                          int64_t degree, es_slice *slice, es_error *error);
 
-/* Design part of a slice, or all of it again, for Lanczos. It keeps its number and its method. */
+/* Design part of a slice, or all of it again, to go alone. It keeps its number and its method. */
 es_status es_design_part(const es_designer *designer, const es_slice *slice, es_range cuts,
                          int64_t degree, es_slice *part, es_error *error);
+
+/* Give a Lanczos design, whose basis and seconds are set, its capacity and its bytes. */
+void es_design_capacity(const es_designer *designer, es_slice *slice, double found);
+
+/* The faster, if both fit the budget, or else the smaller. */
+bool es_design_is_better(const es_designer *designer, const es_slice *a, const es_slice *b);
 
 /* A cut, in the user's units, with this share of the range's estimated eigenvalues below it. */
 double es_design_cut(const es_survey *survey, es_range cuts, double share);

@@ -65,7 +65,9 @@ static es_status design(const es_brief *brief, const double *cuts, int64_t count
             slice->method = ES_METHOD_FILTER_BANK;
             slice->degree = degree;
         } else {
-            ES_CHECK(es_design_slice(designer, ends, degree, slice, brief->error));
+            ES_CHECK(es_design_slice(designer, ends,
+                                     (es_method)es_series_at(&brief->recipe.method, i), degree,
+                                     slice, brief->error));
         }
         slice->index = slice->group = i;
     }

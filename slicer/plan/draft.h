@@ -22,8 +22,6 @@ es_status es_draft(const es_brief *brief, int64_t count, es_plan *best, es_plan 
 /* Move the plan's cuts until its tasks cost the same. */
 es_status es_draft_balance(const es_brief *brief, es_plan *best);
 
-bool es_plan_fits(const es_planner *planner, const es_plan *plan);
-
 /* Keep the better of two plans in `best`, and release the other. Returns whether that is the trial.
  */
 bool es_plan_keep_better(const es_planner *planner, es_plan *best, es_plan *trial);

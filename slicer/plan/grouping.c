@@ -135,10 +135,10 @@ static estimate estimate_rest(const es_device *device, const es_slice *slices, i
 
     for (int64_t i = 0; i < count; i++) {
         double basis = basis_of(slices, count, i), found = slices[i].count + 8;
-        rest.seconds += es_cost_product(device, basis, found) +
-                        2.8 * es_cost_product(device, found, found) +
-                        found / 8 * es_cost_step(device, scalar, 16, 12) +
-                        2 * es_lanczos_look_seconds(scalar, found) + 3e-3;
+        rest.seconds +=
+            es_cost_product(device, basis, found) + 2.8 * es_cost_product(device, found, found) +
+            found / (device->overlap ? 2 : 8) * es_cost_product_with(device, ES_A, scalar, 16, 12) +
+            2 * es_lanczos_look_seconds(scalar, found) + 3e-3;
         chores += LOOKS_A_SLICE * es_lanczos_look_seconds(scalar, basis);
     }
     rest.seconds +=
@@ -150,8 +150,7 @@ static estimate estimate_rest(const es_device *device, const es_slice *slices, i
     int64_t working =
         es_max(es_max(sketches, bytes_for(device, threads * (2 * height + 12 * largest), largest)),
                bytes_for(device, rows, 6 * (double)es_device_width(device, scalar)));
-    rest.bytes = bytes_for(device, rows, (double)es_bank_capacity((int64_t)fmin(bases, 1e12))) +
-                 sketches + working +
+    rest.bytes = bytes_for(device, rows, fmax(bases, ES_LEAST_CAPACITY)) + sketches + working +
                  2 * es_min(device->strip_bytes, bytes_for(device, rows, bases));
     return rest;
 }
@@ -171,7 +170,8 @@ static void design_crew(const es_device *device, es_slice *slices, int64_t count
             slices[i].stride = part.stride;
             slices[i].seconds = seconds * (1 + RISK / (slices[i].count + 2 * RISK));
             slices[i].matvecs = (part.matvecs + rest.matvecs) / (double)(last - first);
-            slices[i].bytes = es_max(part.bytes, rest.bytes);
+            slices[i].bytes = es_max(part.bytes, rest.bytes) +
+                              es_cost_overlap_bytes(device, slices->width / slices->parts);
             if (slices->parts > 1)
                 slices[i].exchanged_bytes =
                     bytes_for(device, rows + 2 * height, basis_of(slices, count, i));

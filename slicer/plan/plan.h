@@ -30,11 +30,13 @@ typedef struct {
 es_planner es_planner_make(const es_survey *survey, es_device *const *devices, int device_count,
                            int64_t spare, double tolerance);
 
-/* Plan an interval, in the user's units. If no plan fits the devices' budgets, the result is the
- * smallest. Release the plan whatever this returns. */
+/* Plan an interval, in the user's units; `auto` chooses among the polynomial methods. If no plan
+ * fits the devices' budgets, the result is the smallest. Release the plan whatever this returns. */
 es_status es_plan_make(const es_planner *planner, es_range interval, es_recipe recipe,
                        es_plan *plan, es_error *error);
 void es_plan_release(es_plan *plan);
+
+bool es_plan_fits(const es_planner *planner, const es_plan *plan);
 
 /* The recipe, with nothing left to `auto`, that gives this plan again. */
 es_status es_recipe_of(const es_plan *plan, es_recipe *recipe, es_error *error);

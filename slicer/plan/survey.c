@@ -1,12 +1,12 @@
 #include "plan/survey.h"
 
+#include "filter/operator.h"
+#include "plan/bounds.h"
 #include "plan/cost.h"
+#include "plan/ordering.h"
 #include "plan/selection.h"
 
 #include <math.h>
-
-/* The probe runs in single precision, on a matrix whose Gershgorin norm is under 1. */
-#define SINGLE_ROUNDING 2e-6
 
 /* Of the norm: how far rounding may move a computed eigenvalue. */
 #define VALUE_ROUNDING 1e-13
@@ -15,44 +15,113 @@
  * interval are decided rightly, however loose the tolerance. */
 #define LOOSEST_TOLERANCE 1e-8
 
+/* Nominal, for each squared step of the probe: taking the density from it, round after round. */
+#define DENSITY_SECONDS 2e-7
+
 enum { FIRST_STEPS = 24, MOST_STEPS = 2000, FEW_EIGENVALUES = 12 };
 
-static bool is_clear(es_verdict verdict)
+/* With a B that is well conditioned, the probe is of q(B) A q(B), where q is near the inverse
+ * square root. By Ostrowski's theorem its eigenvalues are the pencil's, to within twice q's
+ * relative error. */
+#define ROOT_ERROR 5e-3
+
+typedef struct {
+    es_filter filter;
+    es_chebyshev root;
+} stand_in;
+
+static es_status apply_between_roots(es_filter *filter, es_device *device, es_block X, es_block Y)
 {
-    return verdict == ES_CLEAR;
+    es_chebyshev *root = &((stand_in *)filter)->root;
+    ES_CHECK(root->filter.apply(&root->filter, device, X, root->panels[0]));
+    ES_CHECK(es_block_multiply(device, ES_A, root->panels[0], Y));
+    return root->filter.apply(&root->filter, device, Y, Y);
 }
 
-static bool is_unoccupied(es_verdict verdict)
+/* Otherwise it is of B^-1 A itself, which gives the bounds, but a biased density. */
+static es_status apply_operator(es_filter *filter, es_device *device, es_block X, es_block Y)
 {
-    return verdict != ES_OCCUPIED;
+    (void)filter;
+    return es_operator_recur(device, &(es_step){.product = 1}, 1, &X, &Y, X);
 }
 
-/* Bisect between a point within the spectrum and one outside for where the verdict changes. */
-static double find_edge(const es_probe *probe, double inside, double outside, int side,
-                        bool (*is_outside)(es_verdict))
+static bool factors_overlap(const es_device *device)
 {
-    enum { HALVINGS = 40 };
-    for (int i = 0; i < HALVINGS; i++) {
-        double middle = (inside + outside) / 2;
-        if (is_outside(es_probe_verdict(probe, middle, side)))
-            outside = middle;
-        else
-            inside = middle;
+    return device->overlap && !device->pencil->inverse_degree;
+}
+
+/* `*seconds` is the nominal cost of a step. */
+static es_status start_probe(es_probe *probe, stand_in *stand, es_device *device, es_random *random,
+                             double *seconds)
+{
+    es_status status = ES_OK;
+    const es_matrix *A = device->matrix;
+    bool is_exact = factors_overlap(device);
+    es_block nothing = {.rows = A->rows, .scalar = es_scalar_of(A->is_complex, is_exact)};
+    int64_t width = es_device_width(device, nothing.scalar) / 2;
+    es_peak series = {0};
+
+    stand->filter = (es_filter){.apply = is_exact ? apply_operator : apply_between_roots};
+    if (device->overlap && !is_exact) {
+        ES_TRY(es_inverse_root_design(&series, device->pencil->overlap_bounds, ROOT_ERROR,
+                                      &device->error));
+        ES_TRY(es_chebyshev_open_on(&stand->root, device, ES_B, &series, nothing.scalar, width));
     }
-    return outside;
+    *seconds = es_cost_product_with(device, ES_A, nothing.scalar, width, 10) +
+               (series.degree ? 2 * (double)series.degree *
+                                    es_cost_product_with(device, ES_B, nothing.scalar, width, 4)
+                              : 0);
+    ES_TRY(es_probe_start(probe, device, random, device->overlap ? &stand->filter : NULL, is_exact,
+                          nothing, width,
+                          is_exact ? 3 * FIRST_STEPS : es_min(MOST_STEPS, A->rows + FIRST_STEPS)));
+done:
+    es_peak_release(&series);
+    return status;
 }
 
-static void find_bounds(es_survey *survey, const es_probe *probe)
+static void find_bounds(es_survey *survey, const es_device *device, const es_probe *probe)
 {
-    es_range discs = survey->discs, *ritz = &survey->ritz;
-    double mean = es_clamp(probe->alpha[0], discs.low, discs.high);
-    es_range clear = {find_edge(probe, mean, discs.low, -1, is_clear),
-                      find_edge(probe, mean, discs.high, 1, is_clear)};
-    survey->bounds = (es_range){fmax(clear.low - SINGLE_ROUNDING, discs.low),
-                                fmin(clear.high + SINGLE_ROUNDING, discs.high)};
-    *ritz = (es_range){find_edge(probe, mean, clear.low, -1, is_unoccupied),
-                       find_edge(probe, mean, clear.high, 1, is_unoccupied)};
-    *ritz = es_range_widen(*ritz, -fmin(SINGLE_ROUNDING, (ritz->high - ritz->low) / 2));
+    double radius = fmax(-survey->discs.low, survey->discs.high);
+    double relative = !device->overlap || factors_overlap(device) ? 0 : 2.1 * ROOT_ERROR;
+    double rounding = !device->overlap          ? ES_SINGLE_ROUNDING
+                      : factors_overlap(device) ? 1e-12 * radius
+                                                : 10 * ES_SINGLE_ROUNDING * radius;
+    es_bounds bounds = es_bounds_of(probe, survey->discs, relative, rounding);
+    survey->bounds = bounds.outer;
+    survey->ritz = bounds.inner;
+}
+
+/* Like renting skis: once the probe has cost as much as some factorizations, buy those. */
+static es_status weigh_census(es_survey *survey, es_device *device, double spent, bool is_last)
+{
+    const es_pencil *pencil = device->pencil;
+    if (!pencil || !pencil->analysis || !(is_last || spent > 5 * es_order_seconds(pencil)) ||
+        !es_can_factor())
+        return ES_OK;
+    ES_CHECK(es_order_quickly(pencil, &device->error));
+    survey->wants_census =
+        (is_last ? 30 * spent : spent) > 3 * es_cost_factor(pencil->analysis, false, 1) &&
+        es_cost_factor_bytes(pencil->analysis, false) <= pencil->spare;
+    return ES_OK;
+}
+
+static void take_norms(es_survey *survey, const es_pencil *pencil)
+{
+    survey->norms[0] = es_survey_norm(survey);
+    survey->norms[1] = survey->strictness = 1;
+    survey->size = fmax(fabs(survey->ritz.low), fabs(survey->ritz.high));
+    if (!pencil || !pencil->scaling)
+        return;
+    double least = INFINITY;
+    for (int64_t row = 0; row < pencil->A.rows; row++)
+        least = fmin(least, pencil->scaling[row]);
+    survey->norms[0] = pencil->norms[0];
+    survey->norms[1] = pencil->norms[1];
+    survey->size = pencil->B.rows ? pencil->norm : survey->size;
+    survey->strictness =
+        fmin(1, 100 * pencil->overlap_bounds.low) *
+        fmin(1, pencil->norms[0] * least * least /
+                    (survey->size * survey->units.scale + fabs(survey->units.shift)));
 }
 
 /* The density is sharp enough when the wanted range is several smears wide, or when hardly any
@@ -93,13 +162,13 @@ static es_status measure_pace(es_survey *survey, es_device *device, double allow
         for (int is_dense = 0; is_dense < 2; is_dense++) {
             double start = es_now();
             ES_CHECK(is_dense ? es_block_rotate(device, wide, S)
-                              : es_block_recur(device, steps, STEPS, &X, &Y, X));
+                              : es_block_recur(device, ES_A, steps, STEPS, &X, &Y, X));
             ES_CHECK(device->table->wait(device));
             measured[is_dense] += es_now() - start;
         }
         rounds++;
     } while (measured[0] + measured[1] < allowed);
-    double sparse = measured[0] / (STEPS * es_cost_step(device, scalar, WIDTH, 3));
+    double sparse = measured[0] / (STEPS * es_cost_product_with(device, ES_A, scalar, WIDTH, 3));
     double dense = measured[1] * (double)rows / (double)wide.rows /
                    es_cost_product(device, (double)wide.columns, (double)wide.columns);
     survey->pace = sqrt(sparse * dense) / rounds;
@@ -111,29 +180,36 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
-    const es_matrix *A = device->matrix;
-    es_block nothing = {.rows = A->rows, .scalar = es_scalar_of(A->is_complex, false)};
     es_random random = es_random_stream(seed, 0);
+    es_range discs =
+        device->pencil ? es_pencil_discs(device->pencil) : es_matrix_discs(device->matrix);
+    stand_in stand;
     es_probe probe;
-    bool stopping = false;
-    double started = es_now();
+    double started = es_now(), step_seconds;
 
     /* The margin covers rounding in the row sums, and gives a zero matrix a width. */
-    *survey = (es_survey){.units = units, .discs = es_range_widen(es_matrix_discs(A), 1e-12)};
-    ES_TRY(es_probe_start(&probe, device, &random, NULL, nothing,
-                          es_device_width(device, nothing.scalar) / 2,
-                          es_min(MOST_STEPS, A->rows + FIRST_STEPS)));
-    int64_t steps = FIRST_STEPS;
-    do {
+    *survey = (es_survey){.units = units,
+                          .discs = es_range_widen(discs, 1e-12),
+                          .wants_census = factors_overlap(device)};
+    ES_TRY(start_probe(&probe, &stand, device, &random, &step_seconds));
+    for (int64_t steps = survey->wants_census ? probe.most_steps : FIRST_STEPS;;
+         steps += steps / 3) {
+        bool stopping = false;
         while (probe.steps < steps && es_probe_can_step(&probe) && !stopping) {
             ES_TRY(es_probe_step(&probe, device));
-            stopping = interrupt.function && interrupt.function(interrupt.context);
+            stopping = es_is_interrupted(interrupt);
         }
-        steps += steps / 3;
-        find_bounds(survey, &probe);
-        ES_TRY(
-            es_density_estimate(&survey->density, &probe, survey->bounds, A->rows, &device->error));
-    } while (es_probe_can_step(&probe) && !stopping && !is_sharp(survey, selector));
+        find_bounds(survey, device, &probe);
+        ES_TRY(es_density_estimate(&survey->density, &probe, survey->bounds, device->matrix->rows,
+                                   &device->error));
+        if (stopping || survey->wants_census || is_sharp(survey, selector))
+            break;
+        double spent = (double)probe.steps * (step_seconds + DENSITY_SECONDS * (double)probe.steps);
+        ES_TRY(weigh_census(survey, device, spent, probe.steps == MOST_STEPS));
+        if (survey->wants_census || !es_probe_can_step(&probe))
+            break;
+    }
+    take_norms(survey, device->pencil);
     survey->matvecs = probe.steps * probe.current.columns;
     es_scratch_release(device, mark);
     es_scratch_trim(device);
@@ -170,14 +246,12 @@ es_range es_survey_range(const es_survey *survey, es_range range)
 /* Half the tolerance is left for the merge, which may mix pairs near a cut. */
 double es_survey_tolerance(const es_survey *survey, double tolerance)
 {
-    double normalized = fmax(fabs(survey->ritz.low), fabs(survey->ritz.high));
-    return fmin(tolerance * es_survey_norm(survey) / survey->units.scale,
-                LOOSEST_TOLERANCE * normalized) /
-           2;
+    double norm = survey->units.shift ? es_survey_norm(survey) / survey->units.scale : survey->size;
+    return fmin(tolerance * norm, LOOSEST_TOLERANCE * survey->size) / 2;
 }
 
 double es_survey_relative(const es_survey *survey, double value, double residual)
 {
-    double size = es_survey_norm(survey) + fabs(es_to_user(survey->units, value));
+    double size = survey->norms[0] + survey->norms[1] * fabs(es_to_user(survey->units, value));
     return residual == 0 ? 0 : residual * (survey->units.scale / size);
 }

@@ -11,6 +11,11 @@ typedef struct {
     es_range bounds; /* wrong with a chance of ES_MISS_CHANCE */
     es_range ritz;   /* the spectrum reaches at least this far */
     es_density density;
+    bool wants_census; /* that density is too vague, and factorizations would count for less */
+    double norms[2];   /* of the user's A and B, from below */
+    double size;       /* likewise, of the normalized A */
+    double
+        strictness; /* the share of a residual's tolerance that leaves room for the scaling of B */
     int64_t matvecs;
     double pace; /* measured over nominal seconds of a product */
 } es_survey;
@@ -21,13 +26,18 @@ typedef struct {
     void *context;
 } es_interrupt;
 
+static inline bool es_is_interrupted(es_interrupt interrupt)
+{
+    return interrupt.function && interrupt.function(interrupt.context);
+}
+
 /* Probe the device's matrix until the density is sharp where the selector, which is simplified,
  * points. Release the survey whatever this returns. */
 es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
                          const es_selector *selector, uint64_t seed, es_interrupt interrupt);
 void es_survey_release(es_survey *survey);
 
-/* The 2-norm of the user's matrix, from below. */
+/* The largest size of an eigenvalue, from below. */
 double es_survey_norm(const es_survey *survey);
 
 /* How near an end of the interval an eigenvalue counts as on it, in normalized units. */
@@ -39,7 +49,8 @@ es_range es_survey_range(const es_survey *survey, es_range range);
 /* The residual that a method must reach, in normalized units, for this `tolerance` setting. */
 double es_survey_tolerance(const es_survey *survey, double tolerance);
 
-/* A normalized pair's residual as the user's `tolerance` measures it. */
+/* A normalized pair's residual, from es_residuals_unscaled, as the user's `tolerance` measures it.
+ */
 double es_survey_relative(const es_survey *survey, double value, double residual);
 
 #endif

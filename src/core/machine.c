@@ -2,6 +2,7 @@
 
 #include "core/number.h"
 
+#include <dlfcn.h>
 #include <limits.h>
 #include <omp.h>
 #include <stdio.h>
@@ -114,4 +115,25 @@ void es_machine_processor(char *name, size_t size)
 {
     if (!find_line("/proc/cpuinfo", "model name", name, size))
         snprintf(name, size, "unknown processor");
+}
+
+static bool is_beside(const char *file, const char *folder, const char *name, char *path)
+{
+    const char *slash = strrchr(file, '/');
+    return slash &&
+           snprintf(path, PATH_MAX, "%.*s/%s/eigenslice/%s", (int)(slash - file), file, folder,
+                    name) < PATH_MAX &&
+           access(path, F_OK) == 0;
+}
+
+bool es_machine_companion(const char *name, char *path)
+{
+    static const char landmark = 0;
+    char program[PATH_MAX] = "";
+    Dl_info self;
+    if (dladdr(&landmark, &self) && strstr(self.dli_fname, ".so") &&
+        is_beside(self.dli_fname, ".", name, path))
+        return true;
+    return readlink("/proc/self/exe", program, sizeof program - 1) > 0 &&
+           is_beside(program, "../" ES_LIBRARY_FOLDER, name, path);
 }

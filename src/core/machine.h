@@ -16,6 +16,10 @@ int64_t es_machine_cache(void);
 /* The largest resident size that this process has had. */
 int64_t es_machine_peak_bytes(void);
 
+/* Find one of our own files: beside the shared library, or in the library folder beside the
+ * program's. `path` has room for PATH_MAX bytes. */
+bool es_machine_companion(const char *name, char *path);
+
 void es_machine_processor(char *name, size_t size);
 
 #endif

@@ -126,6 +126,22 @@ static bool format_boolean(const es_option *option, const void *field, es_text *
     return true;
 }
 
+static es_status parse_wish(const es_option *option, const char *text, void *field, es_error *error)
+{
+    bool yes = false;
+    if (!is_auto(text) && parse_boolean(option, text, &yes, error) != ES_OK)
+        return ES_REFUSE(error, "'%.80s' is not auto, true or false", text);
+    *(es_wish *)field = is_auto(text) ? ES_WHEN_CHEAP : yes ? ES_YES : ES_NO;
+    return ES_OK;
+}
+
+static bool format_wish(const es_option *option, const void *field, es_text *text)
+{
+    es_wish wish = *(const es_wish *)field;
+    return wish == ES_WHEN_CHEAP ? format_auto(text)
+                                 : format_boolean(option, &(bool){wish == ES_YES}, text);
+}
+
 static es_status parse_bytes(const es_option *option, const char *text, void *field,
                              es_error *error)
 {
@@ -159,6 +175,7 @@ const es_option_type es_type_real = {.parse = parse_real, .format = format_real}
 const es_option_type es_type_integer = {.parse = parse_integer, .format = format_integer};
 const es_option_type es_type_choice = {.parse = parse_choice, .format = format_choice};
 const es_option_type es_type_boolean = {.parse = parse_boolean, .format = format_boolean};
+const es_option_type es_type_wish = {.parse = parse_wish, .format = format_wish};
 const es_option_type es_type_bytes = {.parse = parse_bytes, .format = format_bytes};
 const es_option_type es_type_duration = {.parse = parse_duration, .format = format_real};
 

@@ -6,7 +6,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-const char *const es_method_names[] = {"auto", "lanczos", "filter-bank", NULL};
+const char *const es_method_names[] = {"auto",         "lanczos", "filter-bank",
+                                       "shift-invert", "contour", NULL};
 const char *const es_gpu_kernel_names[] = {"auto", "fused", "cusparse", NULL};
 
 #define FIELD(name) offsetof(es_options, name)
@@ -16,6 +17,8 @@ const es_option es_option_table[] = {
      "a label for the run; by default that of the job file or the matrix", .most = 256},
     {"matrix", &es_type_matrix, FIELD(matrix), NULL, "FILE",
      "a Matrix Market file, plain or compressed, or a built-in model", .most = 4096},
+    {"overlap", &es_type_matrix, FIELD(overlap), NULL, "FILE",
+     "B, positive definite, for A x = lambda B x; also called mass", .most = 4096, .alias = "mass"},
     {"interval", &es_type_selector, FIELD(selector), NULL, "LOW HIGH",
      "every eigenvalue in this interval, ends included", .selector = ES_SELECT_INTERVAL},
     {"lowest", &es_type_selector, FIELD(selector), NULL, "K", "the K lowest eigenvalues",
@@ -35,6 +38,8 @@ const es_option es_option_table[] = {
     {"degree", &es_type_each_slice, FIELD(degree), "auto", "N",
      "the filter's degree, or a list with one for each slice; 1 is no filter", .least = 1,
      .most = ES_MOST_DEGREE},
+    {"certify", &es_type_wish, FIELD(certify), "auto", "BOOL",
+     "prove the count by inertia; auto does when that is cheap", .most = 1},
     {"devices", &es_type_devices, FIELD(devices), "auto", "LIST",
      "where slices run, such as cuda:0,cuda:1,cpu; several cpu split the threads",
      .most = ES_MOST_DEVICES},
@@ -64,7 +69,8 @@ es_status es_option_find(const char *key, const char *const *also, const es_opti
     const char *keys[ES_COUNT(es_option_table) + MOST_OTHERS] = {0};
     int count = 0;
     for (*option = es_option_table; (*option)->key; ++*option) {
-        if (es_words_match(key, (*option)->key))
+        if (es_words_match(key, (*option)->key) ||
+            ((*option)->alias && es_words_match(key, (*option)->alias)))
             return ES_OK;
         keys[count++] = (*option)->key;
     }

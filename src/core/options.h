@@ -58,14 +58,29 @@ typedef struct {
 typedef enum { ES_KERNEL_AUTO, ES_KERNEL_FUSED, ES_KERNEL_CUSPARSE } es_gpu_kernel;
 extern const char *const es_gpu_kernel_names[];
 
-typedef enum { ES_METHOD_AUTO, ES_METHOD_LANCZOS, ES_METHOD_FILTER_BANK } es_method;
+typedef enum {
+    ES_METHOD_AUTO,
+    ES_METHOD_LANCZOS,
+    ES_METHOD_FILTER_BANK,
+    ES_METHOD_SHIFT_INVERT,
+    ES_METHOD_CONTOUR,
+    ES_METHODS
+} es_method;
 extern const char *const es_method_names[];
 
+static inline bool es_method_factors(es_method method)
+{
+    return method == ES_METHOD_SHIFT_INVERT || method == ES_METHOD_CONTOUR;
+}
+
+typedef enum { ES_NO, ES_YES, ES_WHEN_CHEAP } es_wish;
+
 typedef struct {
-    char *name, *matrix;
+    char *name, *matrix, *overlap;
     es_selector selector;
     double tolerance;
     es_series method, slices, degree;
+    es_wish certify;
     es_device_list devices;
     int gpu_kernel;
     int64_t threads, memory;
@@ -96,6 +111,7 @@ struct es_option {
     double least, most;
     const char *const *choices;
     es_selector_kind selector;
+    const char *alias; /* another name for the key */
 };
 
 /* Ends with a NULL key. */

@@ -59,7 +59,7 @@ static es_status try_recur(trial *t, es_block *result)
     ES_CHECK(es_scratch_panel(t->device, t->scalar, t->width, &Z));
     ES_CHECK(es_block_randomize(t->device, &t->random, *result));
     ES_CHECK(es_block_randomize(t->device, &t->random, Z));
-    return es_block_recur(t->device, steps, ES_COUNT(steps), result, &Y, Z);
+    return es_block_recur(t->device, ES_A, steps, ES_COUNT(steps), result, &Y, Z);
 }
 
 static es_status try_inner(trial *t, es_block *result)
@@ -197,7 +197,7 @@ static es_status make_matrix(bool is_complex, es_random *random, es_matrix *matr
                                   error));
         }
     ES_TRY(es_assemble(&entries, matrix, (es_remarks){0}, error));
-    ES_TRY(es_matrix_normalize(matrix, &units, error));
+    ES_TRY(es_matrix_normalize(matrix, true, &units, error));
 done:
     es_entries_release(&entries);
     return status;

@@ -5,9 +5,12 @@
 
 #include "core/status.h"
 #include "device/block.h"
-#include "matrix/matrix.h"
+#include "matrix/pencil.h"
 
 typedef struct es_device es_device;
+
+/* Which matrix a product is with. */
+typedef enum { ES_A, ES_B, ES_OPERANDS } es_operand;
 
 /* One step of a three-term recurrence: Y <- product A X + current X + previous Y + source Z.
  * An operand whose factor is zero is not read. */
@@ -22,8 +25,8 @@ typedef struct {
     es_status (*allocate)(es_device *device, int64_t bytes, void **memory);
     void (*release)(es_device *device, void *memory);
 
-    /* Take A in place of any earlier matrix. It is normalized, and outlives its use. */
-    es_status (*load)(es_device *device, const es_matrix *matrix);
+    /* Take a matrix in place of any earlier one. It is normalized, and outlives its use. */
+    es_status (*load)(es_device *device, es_operand operand, const es_matrix *matrix);
 
     es_status (*upload)(es_device *device, es_block host, es_block X);
     es_status (*download)(es_device *device, es_block X, es_block host);
@@ -33,8 +36,8 @@ typedef struct {
 
     /* Take `count` steps, X and Y trading places after each. The blocks are panels: see
      * es_scratch_panel. Neither allocates nor waits. */
-    es_status (*recur)(es_device *device, const es_step *steps, int64_t count, es_block X,
-                       es_block Y, es_block Z);
+    es_status (*recur)(es_device *device, es_operand operand, const es_step *steps, int64_t count,
+                       es_block X, es_block Y, es_block Z);
 
     /* host <- X^H Y */
     es_status (*inner)(es_device *device, es_block X, es_block Y, es_block host);
@@ -67,9 +70,9 @@ typedef struct {
     double latency; /* seconds that any operation takes */
     double link;    /* bytes a second to and from the host */
 
-    /* Of one step on the loaded matrix: */
-    double matrix_bytes; /* that it streams */
-    double passes;       /* over a panel, if it has no source */
+    /* Of one step on each loaded matrix: */
+    double matrix_bytes[ES_OPERANDS]; /* that it streams */
+    double passes[ES_OPERANDS];       /* over a panel, if it has no source */
 } es_speed;
 
 typedef struct es_scratch_slot es_scratch_slot;
@@ -86,8 +89,10 @@ struct es_device {
     int64_t panel_bytes; /* the row length at which `recur` is most efficient */
     int64_t strip_bytes; /* how much of a block to stage at a time */
 
-    const es_matrix *matrix;
-    int64_t budget, used; /* bytes of blocks */
+    const es_matrix *matrix, *overlap;          /* A; and B, or NULL */
+    const es_pencil *pencil;                    /* that they are from; NULL for a bare matrix */
+    struct es_factor *shifted, *overlap_factor; /* workers that it keeps */
+    int64_t budget, used;                       /* bytes of blocks */
     es_scratch_slot *slots;
     int64_t slots_used, slots_held, slot_capacity;
     es_error error;

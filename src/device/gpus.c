@@ -1,38 +1,14 @@
 #include "device/gpus.h"
 
+#include "core/machine.h"
 #include "device/compare.h"
 #include "device/cpu/cpu.h"
 #include "device/operations.h"
 
 #include <dlfcn.h>
 #include <limits.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
-
-#define MODULE "eigenslice/cuda.so"
-
-static bool is_beside(const char *file, const char *folder, char *path)
-{
-    const char *slash = strrchr(file, '/');
-    return slash &&
-           snprintf(path, PATH_MAX, "%.*s/%s/" MODULE, (int)(slash - file), file, folder) <
-               PATH_MAX &&
-           access(path, F_OK) == 0;
-}
-
-/* It lies beside the shared library, or in the library folder beside the program's. */
-static bool locate_module(char *path)
-{
-    char program[PATH_MAX] = "";
-    Dl_info self;
-    if (dladdr(es_method_names, &self) && strstr(self.dli_fname, ".so") &&
-        is_beside(self.dli_fname, ".", path))
-        return true;
-    return readlink("/proc/self/exe", program, sizeof program - 1) > 0 &&
-           is_beside(program, "../" ES_LIBRARY_FOLDER, path);
-}
 
 /* The driver is looked for first, since the module brings in gigabytes of libraries. Neither is
  * ever unloaded: CUDA does not survive that. */
@@ -40,7 +16,7 @@ es_status es_gpus_find(es_gpus *gpus, es_error *error)
 {
     char path[PATH_MAX];
     *gpus = (es_gpus){0};
-    if (!locate_module(path))
+    if (!es_machine_companion("cuda.so", path))
         return ES_FAIL(error, ES_ERROR_DEVICE, "this build has no CUDA module");
     if (!dlopen("libcuda.so.1", RTLD_LAZY))
         return ES_FAIL(error, ES_ERROR_DEVICE, "no NVIDIA driver is installed");

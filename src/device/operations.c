@@ -8,7 +8,14 @@
 es_status es_device_load(es_device *device, const es_matrix *matrix)
 {
     device->matrix = matrix;
-    return device->table->load(device, matrix);
+    return device->table->load(device, ES_A, matrix);
+}
+
+es_status es_device_load_pencil(es_device *device, const es_pencil *pencil)
+{
+    device->pencil = pencil;
+    device->overlap = pencil->B.rows ? &pencil->B : NULL;
+    return device->overlap ? device->table->load(device, ES_B, device->overlap) : ES_OK;
 }
 
 int es_device_enter(const es_device *device)
@@ -99,6 +106,23 @@ es_status es_block_download(es_device *device, es_block X, es_block host)
     return is_empty(X) ? ES_OK : device->table->download(device, X, es_rows(host, 0, X.rows));
 }
 
+void es_host_turn(int threads, es_block X, double *columns, bool to_columns, const double *scaling)
+{
+    enum { TILE = 64 };
+    int64_t parts = es_scalar_parts(X.scalar), stride = parts * X.stride;
+#pragma omp parallel for num_threads(threads) if (threads > 1 && X.rows > 16L * TILE)
+    for (int64_t first = 0; first < X.rows; first += TILE)
+        for (int64_t j = 0; j < parts * X.columns; j++) {
+            double *row = (double *)X.data + j;
+            double *column = columns + j / parts * parts * X.rows + j % parts;
+            for (int64_t i = first; i < es_min(first + TILE, X.rows); i++)
+                if (to_columns)
+                    column[parts * i] = scaling ? row[stride * i] * scaling[i] : row[stride * i];
+                else
+                    row[stride * i] = scaling ? column[parts * i] / scaling[i] : column[parts * i];
+        }
+}
+
 es_status es_block_randomize(es_device *device, es_random *random, es_block X)
 {
     enum { STRIP = 1 << 14, PIECE = 64 }; /* rows; each piece has a stream of its own */
@@ -144,11 +168,11 @@ es_status es_block_zero(es_device *device, es_block X)
     return es_block_add(device, 0, X, 0, X);
 }
 
-es_status es_block_recur(es_device *device, const es_step *steps, int64_t count, es_block *X,
-                         es_block *Y, es_block Z)
+es_status es_block_recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,
+                         es_block *X, es_block *Y, es_block Z)
 {
     if (count)
-        ES_CHECK(device->table->recur(device, steps, count, *X, *Y, Z));
+        ES_CHECK(device->table->recur(device, operand, steps, count, *X, *Y, Z));
     if (count % 2) {
         es_block newest = *Y;
         *Y = *X;
@@ -172,7 +196,7 @@ es_status es_device_time_step(es_device *device, es_scalar scalar, int64_t width
     ES_TRY(es_scratch_panel(device, scalar, width, &Z));
     for (int trial = 0; trial < TRIALS; trial++) {
         double start = es_now();
-        ES_TRY(es_block_recur(device, steps, count, &X, &Y, Z));
+        ES_TRY(es_block_recur(device, ES_A, steps, count, &X, &Y, Z));
         ES_TRY(device->table->wait(device));
         *seconds = fmin(*seconds, (es_now() - start) / (double)count);
     }
@@ -181,9 +205,9 @@ done:
     return status;
 }
 
-es_status es_block_multiply(es_device *device, es_block X, es_block Y)
+es_status es_block_multiply(es_device *device, es_operand operand, es_block X, es_block Y)
 {
-    return es_block_recur(device, &(es_step){.product = 1}, 1, &X, &Y, X);
+    return es_block_recur(device, operand, &(es_step){.product = 1}, 1, &X, &Y, X);
 }
 
 es_status es_block_inner(es_device *device, es_block X, es_block Y, es_dense H)

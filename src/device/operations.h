@@ -8,6 +8,9 @@
 
 es_status es_device_load(es_device *device, const es_matrix *matrix);
 
+/* Then the rest of the pencil that the matrix is from. */
+es_status es_device_load_pencil(es_device *device, const es_pencil *pencil);
+
 /* Make this thread's calls to BLAS use the device's threads. Returns the number it had before. */
 int es_device_enter(const es_device *device);
 void es_device_leave(int threads);
@@ -32,6 +35,10 @@ es_status es_scratch_strip(es_device *device, es_block X, es_block *strip);
 es_status es_block_upload(es_device *device, es_block host, es_block X);
 es_status es_block_download(es_device *device, es_block X, es_block host);
 
+/* Between a block of doubles on the host and its columns laid end to end, which are the rows times
+ * `scaling`, unless that is NULL. */
+void es_host_turn(int threads, es_block X, double *columns, bool to_columns, const double *scaling);
+
 /* Independent standard normal entries, the same on every device. */
 es_status es_block_randomize(es_device *device, es_random *random, es_block X);
 
@@ -41,14 +48,14 @@ es_status es_block_copy(es_device *device, es_block X, es_block Y);
 es_status es_block_zero(es_device *device, es_block X);
 
 /* Take steps of the recurrence on panels. On return *X is the newest term and *Y the one before. */
-es_status es_block_recur(es_device *device, const es_step *steps, int64_t count, es_block *X,
-                         es_block *Y, es_block Z);
+es_status es_block_recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,
+                         es_block *X, es_block *Y, es_block Z);
 
 /* The seconds that one full step takes on panels of this width: the best of a few trials. */
 es_status es_device_time_step(es_device *device, es_scalar scalar, int64_t width, double *seconds);
 
-/* Y <- A X, on panels. */
-es_status es_block_multiply(es_device *device, es_block X, es_block Y);
+/* Y <- A X or B X, on panels. */
+es_status es_block_multiply(es_device *device, es_operand operand, es_block X, es_block Y);
 
 /* H <- X^H Y */
 es_status es_block_inner(es_device *device, es_block X, es_block Y, es_dense H);

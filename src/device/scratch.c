@@ -110,7 +110,7 @@ static es_scratch_slot *find_kept(es_device *device, const es_scratch_slot *want
 
 static es_status push(es_device *device, int64_t bytes, bool on_device, void **memory)
 {
-    enum { MOST_KEPT = 6 };
+    enum { MOST_KEPT = 12 };
     es_scratch_slot slot = {.bytes = bytes, .on_device = on_device};
     es_scratch_slot *place = find_kept(device, &slot);
     if (place) {

@@ -3,6 +3,7 @@
 #include "filter/chebyshev.h"
 
 #include "device/operations.h"
+#include "filter/operator.h"
 
 /* A peak's height is 1 at its centre, and side lobes and ripples add a fraction of that. */
 #define CEILING 3.0
@@ -23,27 +24,37 @@ static es_status apply(es_filter *filter, es_device *device, es_block X, es_bloc
     for (int64_t first = 0; first < X.columns; first += source.columns) {
         ES_CHECK(es_block_copy(device, es_columns(X, first, source.columns), source));
         ES_CHECK(es_block_add(device, self->leading, source, 0, newest));
-        ES_CHECK(es_block_recur(device, self->steps, self->degree, &newest, &before, source));
+        ES_CHECK(
+            self->operand == ES_B
+                ? es_block_recur(device, ES_B, self->steps, self->degree, &newest, &before, source)
+                : es_operator_recur(device, self->steps, self->degree, &newest, &before, source));
         ES_CHECK(es_block_copy(device, newest, es_columns(Y, first, source.columns)));
     }
     filter->matvecs += self->degree * X.columns;
     return ES_OK;
 }
 
+es_status es_chebyshev_open_on(es_chebyshev *chebyshev, es_device *device, es_operand operand,
+                               const es_peak *series, es_scalar scalar, int64_t width)
+{
+    int64_t degree = series->degree;
+    *chebyshev = (es_chebyshev){
+        .filter = {.apply = apply, .level = series->level - LEVEL_MARGIN, .ceiling = CEILING},
+        .operand = operand,
+        .degree = degree,
+        .leading = series->coefficients[degree]};
+    ES_CHECK(ES_SCRATCH(device, chebyshev->steps, degree));
+    for (int64_t i = 0, k = degree - 1; k >= 0; i++, k--) {
+        chebyshev->steps[i] = es_chebyshev_step(series->bounds, k ? 2 : 1, i ? -1 : 0);
+        chebyshev->steps[i].source = series->coefficients[k];
+    }
+    for (int i = 0; i < ES_CHEBYSHEV_PANELS; i++)
+        ES_CHECK(es_scratch_panel(device, scalar, width, &chebyshev->panels[i]));
+    return ES_OK;
+}
+
 es_status es_chebyshev_open(es_chebyshev *chebyshev, es_device *device, const es_peak *peak,
                             int64_t width)
 {
-    int64_t degree = peak->degree;
-    *chebyshev = (es_chebyshev){
-        .filter = {.apply = apply, .level = peak->level - LEVEL_MARGIN, .ceiling = CEILING},
-        .degree = degree,
-        .leading = peak->coefficients[degree]};
-    ES_CHECK(ES_SCRATCH(device, chebyshev->steps, degree));
-    for (int64_t i = 0, k = degree - 1; k >= 0; i++, k--) {
-        chebyshev->steps[i] = es_chebyshev_step(peak->bounds, k ? 2 : 1, i ? -1 : 0);
-        chebyshev->steps[i].source = peak->coefficients[k];
-    }
-    for (int i = 0; i < ES_CHEBYSHEV_PANELS; i++)
-        ES_CHECK(es_scratch_panel(device, es_device_scalar(device), width, &chebyshev->panels[i]));
-    return ES_OK;
+    return es_chebyshev_open_on(chebyshev, device, ES_A, peak, es_device_scalar(device), width);
 }

@@ -13,7 +13,7 @@
 
 #include <math.h>
 
-const char *const es_shape_names[] = {"band-pass", "low-pass", "high-pass"};
+const char *const es_shape_names[] = {"band-pass", "low-pass", "high-pass", "rational"};
 
 /* Degree times half-width at which a delta's peak has fallen to about a quarter. */
 #define WIDEST_DELTA (1.05 * ES_PI)

@@ -6,8 +6,9 @@
 #include "core/status.h"
 
 /* A one-sided filter peaks at an end of the spectrum, and passes all between there and the slice.
+ * A rational filter is no peak, but a slice's record names it here.
  */
-typedef enum { ES_BAND_PASS, ES_LOW_PASS, ES_HIGH_PASS } es_shape;
+typedef enum { ES_BAND_PASS, ES_LOW_PASS, ES_HIGH_PASS, ES_RATIONAL } es_shape;
 extern const char *const es_shape_names[];
 
 typedef struct {

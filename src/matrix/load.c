@@ -2,7 +2,6 @@
 
 #include "core/machine.h"
 #include "core/number.h"
-#include "core/options.h"
 #include "matrix/market.h"
 #include "matrix/model.h"
 
@@ -60,4 +59,12 @@ es_status es_matrix_load(const char *setting, es_matrix *matrix, es_remarks rema
     *matrix = (es_matrix){0};
     return es_is_model(setting) ? load_model(setting, matrix, error)
                                 : load_file(setting, matrix, remarks, error);
+}
+
+es_status es_pencil_load(const es_options *options, es_pencil *pencil, es_remarks remarks,
+                         es_error *error)
+{
+    *pencil = (es_pencil){0};
+    ES_CHECK(es_matrix_load(options->matrix, &pencil->A, remarks, error));
+    return options->overlap ? es_matrix_load(options->overlap, &pencil->B, remarks, error) : ES_OK;
 }

@@ -68,7 +68,7 @@ es_range es_matrix_discs(const es_matrix *matrix)
     return discs;
 }
 
-es_status es_matrix_normalize(es_matrix *matrix, es_units *units, es_error *error)
+es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units, es_error *error)
 {
     es_range discs = es_matrix_discs(matrix);
     double centre = discs.low / 2 + discs.high / 2, radius = discs.high / 2 - discs.low / 2;
@@ -78,7 +78,7 @@ es_status es_matrix_normalize(es_matrix *matrix, es_units *units, es_error *erro
 
     /* Far from zero, every diagonal entry is stored and lies within a factor of two of the centre,
      * so by Sterbenz's lemma the subtraction is exact. */
-    units->shift = fabs(centre) > 2 * radius ? centre : 0;
+    units->shift = may_shift && fabs(centre) > 2 * radius ? centre : 0;
     double size = fabs(centre - units->shift) + radius;
     int exponent;
     frexp(size > 0 ? size : centre, &exponent);

@@ -67,6 +67,6 @@ es_range es_matrix_discs(const es_matrix *matrix);
 /* Rewrite the matrix so that its spectrum lies in [-1, 1] and is not a speck there. Then no
  * product overflows or cancels, in either precision. The scale is a power of two, and the shift is
  * used only where subtracting it is exact, so the matrix loses nothing. */
-es_status es_matrix_normalize(es_matrix *matrix, es_units *units, es_error *error);
+es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units, es_error *error);
 
 #endif

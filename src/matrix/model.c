@@ -6,7 +6,8 @@
 
 #include <math.h>
 
-const char *const es_model_names[] = {"laplacian", "anderson", "torus", "cluster", NULL};
+const char *const es_model_names[] = {"laplacian", "anderson", "torus", "cluster",
+                                      "stiffness", "mass",     NULL};
 
 enum { MODEL, SHAPE, FLUX, DISORDER, SEED, RADIUS, ATOM_RADIUS };
 static const char *const keys[] = {"model", "shape",  "flux",        "disorder",
@@ -15,10 +16,9 @@ static const char *const keys[] = {"model", "shape",  "flux",        "disorder",
 static const struct {
     unsigned required, optional;
 } keys_of[] = {
-    [ES_LAPLACIAN] = {1 << SHAPE, 0},
-    [ES_ANDERSON] = {1 << SHAPE, 1 << DISORDER | 1 << SEED},
-    [ES_TORUS] = {1 << SHAPE, 1 << FLUX},
-    [ES_CLUSTER] = {1 << RADIUS, 1 << ATOM_RADIUS},
+    [ES_LAPLACIAN] = {1 << SHAPE, 0},     [ES_ANDERSON] = {1 << SHAPE, 1 << DISORDER | 1 << SEED},
+    [ES_TORUS] = {1 << SHAPE, 1 << FLUX}, [ES_CLUSTER] = {1 << RADIUS, 1 << ATOM_RADIUS},
+    [ES_STIFFNESS] = {1 << SHAPE, 0},     [ES_MASS] = {1 << SHAPE, 0},
 };
 
 enum { MOST_RADIUS = 500 };
@@ -130,8 +130,40 @@ static es_status build_lattice(const es_model *model, es_entries *entries, es_er
     return ES_OK;
 }
 
+/* On a line, multilinear elements have the stiffness (-1, 2, -1) and the mass (1, 4, 1) / 6. On a
+ * box the mass is their product, and the stiffness follows by the product rule. `code` has a
+ * ternary digit for the step along each axis. */
+static es_status add_coupling(const es_model *model, int64_t site, int code, es_entries *entries,
+                              es_error *error)
+{
+    double stiffness = 0, mass = 1;
+    int64_t other = site, stride = 1;
+    for (int axis = 0; axis < model->axes; stride *= model->shape[axis++], code /= 3) {
+        int64_t step = code % 3 - 1, place = site / stride % model->shape[axis] + step;
+        if (place < 0 || place == model->shape[axis])
+            return ES_OK;
+        other += step * stride;
+        stiffness = stiffness * (step ? 1 : 4) + mass * (step ? -6 : 12);
+        mass *= step ? 1 : 4;
+    }
+    return es_entries_add(entries, site, other,
+                          (model->kind == ES_MASS ? mass : stiffness) / pow(6, model->axes), 0,
+                          error);
+}
+
+static es_status build_elements(const es_model *model, es_entries *entries, es_error *error)
+{
+    *entries = (es_entries){.rows = es_model_rows(model)};
+    for (int64_t site = 0; site < entries->rows; site++)
+        for (int code = 0; code < (int)pow(3, model->axes); code++)
+            ES_CHECK(add_coupling(model, site, code, entries, error));
+    return ES_OK;
+}
+
 es_status es_model_build(const es_model *model, es_entries *entries, es_error *error)
 {
+    if (model->kind == ES_STIFFNESS || model->kind == ES_MASS)
+        return build_elements(model, entries, error);
     return model->kind == ES_CLUSTER ? es_cluster_build(model, entries, error)
                                      : build_lattice(model, entries, error);
 }

@@ -4,7 +4,14 @@
 
 #include "matrix/assemble.h"
 
-typedef enum { ES_LAPLACIAN, ES_ANDERSON, ES_TORUS, ES_CLUSTER } es_model_kind;
+typedef enum {
+    ES_LAPLACIAN,
+    ES_ANDERSON,
+    ES_TORUS,
+    ES_CLUSTER,
+    ES_STIFFNESS,
+    ES_MASS
+} es_model_kind;
 extern const char *const es_model_names[];
 
 enum { ES_MOST_AXES = 3 };

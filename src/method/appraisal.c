@@ -10,6 +10,9 @@
  * nearby. */
 #define SAFE_GAP 1e-4
 
+/* Shift-and-invert lifts a few values far above the rest, which do not count for that. */
+#define WIDEST_SPREAD 10.0
+
 /* Copies of one eigenvalue, as far as a Krylov space can tell in a reasonable number of steps. */
 #define SAME_VALUE 1e-9
 
@@ -23,7 +26,7 @@ static void choose_wanted(const es_ritz *ritz, int64_t width, es_appraisal *view
     if (above == 0 || above == ritz->count)
         return;
 
-    double safe = SAFE_GAP * (value[0] - value[ritz->count - 1]), widest = 0;
+    double safe = SAFE_GAP * fmin(value[0] - value[ritz->count - 1], WIDEST_SPREAD), widest = 0;
     int64_t last = es_min(above + above / 8 + 2 * width, ritz->count - 1);
     for (int64_t end = above; end <= last && widest < safe; end++)
         if (value[end - 1] - value[end] > widest) {
@@ -57,8 +60,9 @@ static void choose_guards(const es_ritz *ritz, int64_t rows, double cost, es_app
     view->probe_level = level;
     view->probe_steps = INFINITY;
     for (int64_t j = view->wanted; j < ritz->count && view->probe_steps > enough_steps; j++) {
-        double steps =
-            es_probe_steps_needed(rows, level - value[j], value[j] - value[ritz->count - 1]);
+        double steps = es_probe_steps_needed(
+            rows, level - value[j],
+            ritz->is_two_sided ? 2 * value[j] : value[j] - value[ritz->count - 1]);
         if (steps + cost * (double)(j - view->wanted - view->guards) < 0.98 * view->probe_steps &&
             ritz->count - j > (ritz->count - view->wanted) / 4) {
             view->guards = j - view->wanted;

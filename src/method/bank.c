@@ -18,7 +18,7 @@
 #include "device/chores.h"
 #include "method/exchange.h"
 #include "method/extraction.h"
-#include "method/lanczos.h"
+#include "method/filtered.h"
 #include "method/mend.h"
 #include "method/orthogonalize.h"
 #include "method/ritz.h"
@@ -49,10 +49,13 @@ es_slice es_bank_whole(const es_slice *slices, int64_t count)
 
     whole.cuts.high = slices[count - 1].cuts.high;
     whole.range.high = slices[count - 1].range.high;
-    whole.seconds = whole.count = 0;
+    whole.seconds = whole.count = whole.matvecs = 0;
     for (int64_t i = 0; i < count; i++) {
         whole.seconds += slices[i].seconds;
         whole.count += slices[i].count;
+        whole.matvecs += slices[i].matvecs;
+        whole.tolerance = fmax(whole.tolerance, slices[i].tolerance);
+        whole.aim = fmin(whole.aim, slices[i].aim);
         longest = es_max(longest, slices[i].degree * slices[i].width);
     }
     whole.shape = angles.low == 0        ? ES_LOW_PASS
@@ -65,11 +68,6 @@ es_slice es_bank_whole(const es_slice *slices, int64_t count)
     whole.width = CHECK_WIDTH;
     whole.basis = es_max(longest / whole.degree, CHECK_WIDTH);
     return whole;
-}
-
-int64_t es_bank_capacity(int64_t bases)
-{
-    return es_max(bases, 12L * CHECK_WIDTH);
 }
 
 static bool proceed(bank *self, int64_t matvecs)
@@ -97,6 +95,9 @@ static es_status separate(bank *self, const es_slice *slice, es_block *X)
     int64_t first = es_max(known->count - NEIGHBOURS, 0);
     while (first > 0 && known->values[first - 1] > slice->range.low - overlap)
         first--;
+    if (self->device
+            ->overlap) /* the sketch made them near orthonormal, but not in B's inner product */
+        ES_CHECK(es_rayleigh_ritz(self->device, *X, known->values + known->count));
     ES_CHECK(es_project_out(self->device,
                             es_columns(self->bases.vectors, first, known->count - first), *X));
     return es_rayleigh_ritz_new(self->device, X, known->values + known->count);
@@ -137,6 +138,7 @@ static es_status extract(bank *self)
     es_mark mark = es_scratch_mark(device);
     int64_t count = self->task->count, matvecs;
     es_block sketches = self->bases.sketches;
+    es_slice whole = es_bank_whole(self->task->slices, count);
 
     ES_TRY(ES_SCRATCH(device, self->choices, count));
     for (int64_t i = 0; i < count; i++) {
@@ -150,7 +152,7 @@ static es_status extract(bank *self)
     ES_TRY(es_do_chores(device, count, choose, self));
     for (int64_t i = 0; i < count; i++)
         ES_TRY(take_pairs(self, i));
-    ES_TRY(es_mend(device, self->task, self->bases.vectors, &self->known, &matvecs));
+    ES_TRY(es_mend(device, &whole, self->bases.vectors, &self->known, &matvecs));
     (void)proceed(self, matvecs);
 done:
     es_scratch_release(device, mark);
@@ -227,7 +229,7 @@ static es_status solve(bank *self)
     int64_t columns = first_column(self, task->count);
     ES_CHECK(ES_SCRATCH(device, self->known.values, columns));
     ES_CHECK(ES_SCRATCH(device, self->known.residuals, columns));
-    ES_CHECK(es_bases_create(&self->bases, recurrence, device, es_bank_capacity(columns)));
+    ES_CHECK(es_bases_create(&self->bases, recurrence, device, es_max(columns, ES_LEAST_CAPACITY)));
     if (!task->exchange)
         ES_CHECK(es_recurrence_run(recurrence, device, &inner, 0, 1, self->bases, &ending));
     else if (ending == ES_SOLVED)

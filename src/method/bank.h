@@ -7,9 +7,6 @@
 /* These neighbours as one slice, for Lanczos to check and complete. */
 es_slice es_bank_whole(const es_slice *slices, int64_t count);
 
-/* Columns of the block that holds this many of bases, and later the eigenvectors. */
-int64_t es_bank_capacity(int64_t bases);
-
 /* No slice of the task is empty. */
 es_status es_bank_solve(es_device *device, const es_task *task);
 

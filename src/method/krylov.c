@@ -4,6 +4,7 @@
 #include "method/krylov.h"
 
 #include "core/memory.h"
+#include "device/metric.h"
 #include "method/orthogonalize.h"
 
 #include <math.h>
@@ -105,7 +106,7 @@ static es_status measure_loss(es_krylov *krylov, es_block W, double *loss)
     es_dense C;
 
     ES_CHECK(es_scratch_dense(device, W.scalar, SKETCH_WIDTH, W.columns, &C));
-    es_status status = es_block_inner(device, krylov->sketch, W, C);
+    es_status status = es_metric_inner(device, krylov->sketch, W, C);
     *loss = sqrt(es_dense_longest_squared(C) / SKETCH_WIDTH);
     es_scratch_release(device, mark);
     return status;
@@ -142,19 +143,21 @@ static es_status finish_space(es_krylov *krylov, es_block W)
     es_device *device = krylov->device;
     es_dense_zero(krylov->gram);
     if (krylov->width)
-        ES_CHECK(es_block_inner(device, W, W, krylov->gram));
+        ES_CHECK(es_metric_inner(device, W, W, krylov->gram));
     ES_CHECK(es_block_randomize(device, &krylov->random, next_block(krylov)));
     return es_orthonormalize(device, &krylov->random, before_next(krylov), next_block(krylov),
                              NULL);
 }
 
 /* Turn what is left of F's last product into the next block. A loss passes on through both terms
- * of the recurrence, so it is removed from the last block too, in the same pass over the basis. */
+ * of the recurrence, so it is removed from the last block too, in the same pass over the basis,
+ * unless the last step did that. */
 static es_status extend(es_krylov *krylov, es_block near, es_block W)
 {
     es_device *device = krylov->device;
     es_block V = before_next(krylov);
     int64_t older = V.columns - W.columns;
+    bool was_clean = krylov->is_clean;
     double loss;
 
     krylov->gram.rows = krylov->gram.columns = W.columns;
@@ -165,8 +168,11 @@ static es_status extend(es_krylov *krylov, es_block near, es_block W)
     ES_CHECK(measure_loss(krylov, W, &loss));
     if (loss > SLIGHT_LOSS)
         ES_CHECK(es_orthonormalize(device, &krylov->random, V, W, NULL));
+    else if (loss > krylov->allowed_loss && was_clean)
+        ES_CHECK(es_project_out(device, es_columns(V, 0, older), W));
     ES_CHECK(es_block_copy(device, W, next_block(krylov)));
-    if (loss > krylov->allowed_loss && loss <= SLIGHT_LOSS) {
+    krylov->is_clean = loss > krylov->allowed_loss;
+    if (loss > krylov->allowed_loss && loss <= SLIGHT_LOSS && !was_clean) {
         ES_CHECK(es_project_out(device, es_columns(V, 0, older),
                                 es_columns(krylov->basis, older, 2 * W.columns)));
         W = next_block(krylov);
@@ -191,7 +197,7 @@ es_status es_krylov_step(es_krylov *krylov)
     es_dense H = es_dense_part(krylov->T, krylov->coupled, krylov->active, count, X.columns);
     ES_TRY(es_scratch_block(device, X.scalar, X.rows, X.columns, &W));
     ES_TRY(krylov->filter->apply(krylov->filter, device, X, W));
-    ES_TRY(es_block_inner(device, near, W, H));
+    ES_TRY(es_metric_inner(device, near, W, H));
     krylov->escaped = !(sqrt(es_dense_longest_squared(H)) <= krylov->filter->ceiling);
     if (krylov->escaped)
         goto done;
@@ -216,6 +222,26 @@ static double residual_of(es_dense gram, es_dense S, int64_t column)
     return sqrt(fabs(creal(sum)));
 }
 
+/* Take the descending values from both ends, the larger in size first. */
+static es_status order_by_size(es_device *device, es_ritz *ritz)
+{
+    const es_ritz given = *ritz;
+    int64_t count = given.count;
+
+    ES_CHECK(es_scratch_dense(device, es_dense_block(given.vectors).scalar, count, count,
+                              &ritz->vectors));
+    ES_CHECK(ES_SCRATCH(device, ritz->values, count));
+    ES_CHECK(ES_SCRATCH(device, ritz->signed_values, count));
+    for (int64_t j = 0, top = 0, bottom = count - 1; j < count; j++) {
+        int64_t from = given.values[top] >= -given.values[bottom] ? top++ : bottom--;
+        ritz->signed_values[j] = given.values[from];
+        ritz->values[j] = fabs(given.values[from]);
+        es_dense_copy(es_dense_part(given.vectors, 0, from, count, 1),
+                      es_dense_part(ritz->vectors, 0, j, count, 1));
+    }
+    return ES_OK;
+}
+
 es_status es_krylov_ritz(es_krylov *krylov, es_ritz *ritz)
 {
     es_device *device = krylov->device;
@@ -224,8 +250,12 @@ es_status es_krylov_ritz(es_krylov *krylov, es_ritz *ritz)
     ES_CHECK(es_scratch_dense(device, krylov->basis.scalar, count, count, &ritz->vectors));
     ES_CHECK(ES_SCRATCH(device, ritz->values, count));
     ES_CHECK(ES_SCRATCH(device, ritz->residuals, count));
+    ritz->signed_values = ritz->values;
+    ritz->is_two_sided = krylov->filter->is_two_sided;
     es_dense_copy(es_dense_part(krylov->T, 0, 0, count, count), ritz->vectors);
     ES_CHECK(es_dense_eigh(device, ritz->vectors, ES_DESCENDING, ritz->values));
+    if (krylov->filter->is_two_sided)
+        ES_CHECK(order_by_size(device, ritz));
     for (int64_t j = 0; j < count; j++)
         ritz->residuals[j] = residual_of(krylov->gram, ritz->vectors, j);
     return ES_OK;
@@ -253,7 +283,7 @@ es_status es_krylov_restart(es_krylov *krylov, const es_ritz *ritz, int64_t keep
         if (locks) {
             krylov->values[krylov->locked + locking++] = ritz->values[j];
         } else {
-            es_dense_set(krylov->T, staying, staying, ritz->values[j]);
+            es_dense_set(krylov->T, staying, staying, ritz->signed_values[j]);
             staying++;
         }
     }

@@ -21,6 +21,7 @@ typedef struct {
     es_dense gram;   /* B^H B */
     es_block sketch; /* random combinations of the basis, which show any loss of orthogonality */
     double allowed_loss;
+    bool is_clean;  /* the whole basis has been projected out of the next block */
     double *values; /* F's eigenvalue for each locked vector */
     int64_t value_capacity;
     bool escaped; /* F passed its ceiling, so the decomposition is useless */
@@ -30,7 +31,9 @@ typedef struct {
 typedef struct {
     es_dense vectors;
     double *values, *residuals;
+    double *signed_values; /* for a two-sided filter, `values` are the sizes of these */
     int64_t count;
+    bool is_two_sided;
 } es_ritz;
 
 /* Work in the caller's block, from es_block_create, whose first `locked` columns are locked. No

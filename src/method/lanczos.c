@@ -14,7 +14,6 @@
  * finds that many. The planner's count only sizes the basis and times the first look at T. */
 #include "method/lanczos.h"
 
-#include "filter/chebyshev.h"
 #include "method/appraisal.h"
 #include "method/probe.h"
 #include "method/ritz.h"
@@ -28,6 +27,7 @@
 enum {
     LEAST_STEPS = 6, /* in a round, before its Ritz values mean anything */
     MOST_WIDTH = 256,
+    PROBE_WIDTH = 8,      /* where the filter has no panels of its own width */
     LARGE_BASIS = 3000,   /* past this, the projected problem costs more than restarting does */
     MOST_RESTARTS = 60,   /* in a row that lock nothing */
     MOST_IDLE_ROUNDS = 4, /* likewise */
@@ -44,7 +44,6 @@ typedef struct {
     int64_t given;    /* vectors behind the locked ones, from which the next round starts */
     int64_t expected; /* steps that the next round should take, or 0 if that is unknown */
     int idle_rounds, idle_restarts;
-    int64_t reported; /* matvecs */
     es_ending ending; /* ES_SOLVED while all is well */
 } solver;
 
@@ -53,16 +52,9 @@ double es_lanczos_look_seconds(es_scalar scalar, double basis)
     return basis * basis * (basis * (es_is_complex(scalar) ? 5e-10 : 1.4e-10) + 1.5e-7);
 }
 
-static bool report(solver *self)
-{
-    int64_t matvecs = self->krylov.filter->matvecs - self->reported;
-    self->reported += matvecs;
-    return self->task->proceed(self->task, matvecs);
-}
-
 static bool proceed(solver *self)
 {
-    if (!report(self) && self->ending == ES_SOLVED)
+    if (!es_task_report(self->task, self->krylov.filter) && self->ending == ES_SOLVED)
         self->ending = ES_STOPPED;
     return self->ending == ES_SOLVED;
 }
@@ -209,11 +201,14 @@ static es_status check_complete(solver *self, const es_appraisal *view, es_verdi
     es_probe probe;
 
     *verdict = ES_UNDECIDED;
-    ES_TRY(es_probe_start(&probe, device, &krylov->random, krylov->filter, known,
-                          self->slice->width, 40 + (int64_t)(4 * fmin(view->probe_steps, 1e4))));
+    ES_TRY(es_probe_start(&probe, device, &krylov->random, krylov->filter, true, known,
+                          self->slice->shape == ES_RATIONAL ? PROBE_WIDTH : self->slice->width,
+                          40 + (int64_t)(4 * fmin(view->probe_steps, 1e4))));
     while (*verdict == ES_UNDECIDED && es_probe_can_step(&probe) && proceed(self)) {
         ES_TRY(es_probe_step(&probe, device));
-        *verdict = es_probe_verdict(&probe, view->probe_level, 1);
+        *verdict = krylov->filter->is_two_sided
+                       ? es_probe_verdict_on_size(&probe, view->probe_level)
+                       : es_probe_verdict(&probe, view->probe_level, 1);
     }
 done:
     es_scratch_release(device, mark);
@@ -301,7 +296,8 @@ static es_status extract(es_krylov *krylov, int64_t first, int64_t last, double 
 
 /* Turn the locked vectors above the level into eigenvectors of A. Those that meet the tolerance
  * stay locked, in ascending order; the others follow them, as the next round's start. */
-static es_status resolve(solver *self, double *values, double *residuals, int64_t *order)
+static es_status resolve(solver *self, double tolerance, double *values, double *residuals,
+                         int64_t *order)
 {
     es_krylov *krylov = &self->krylov;
     es_device *device = krylov->device;
@@ -318,9 +314,9 @@ static es_status resolve(solver *self, double *values, double *residuals, int64_
     ES_CHECK(extract(krylov, known, count, values, residuals));
     if (is_entangled(values, residuals, known, count))
         ES_CHECK(extract(krylov, 0, count, values, residuals));
-    (void)report(self);
+    (void)es_task_report(self->task, self->krylov.filter);
 
-    krylov->locked = rank_pairs(values, residuals, count, self->task->tolerance, order);
+    krylov->locked = rank_pairs(values, residuals, count, tolerance, order);
     for (int64_t j = 0; j < krylov->locked; j++)
         krylov->values[j] = krylov->filter->ceiling;
     krylov->active = 0;
@@ -338,8 +334,9 @@ static es_status deliver(solver *self, const double *values, const double *resid
     return self->task->deliver(self->task, self->slice, &answer);
 }
 
-/* Resolve what was found. Deliver it, unless some pairs deserve another round. */
-static es_status conclude(solver *self, bool may_polish, bool *delivered)
+/* Resolve what was found. Deliver it, unless some pairs deserve another round. The slice's aim
+ * is worth one, and the tolerance more. */
+static es_status conclude(solver *self, int polishes, bool *delivered)
 {
     es_status status = ES_OK;
     es_device *device = self->krylov.device;
@@ -350,8 +347,10 @@ static es_status conclude(solver *self, bool may_polish, bool *delivered)
     ES_TRY(ES_SCRATCH(device, values, self->krylov.locked));
     ES_TRY(ES_SCRATCH(device, residuals, self->krylov.locked));
     ES_TRY(ES_SCRATCH(device, order, self->krylov.locked));
-    ES_TRY(resolve(self, values, residuals, order));
-    if (self->given && self->ending == ES_SOLVED && !may_polish)
+    bool is_ambitious = polishes == 0 && self->ending == ES_SOLVED;
+    ES_TRY(resolve(self, is_ambitious ? self->slice->aim : self->slice->tolerance, values,
+                   residuals, order));
+    if (self->given && self->ending == ES_SOLVED && polishes == MOST_POLISHES)
         self->ending = ES_INACCURATE;
     *delivered = !self->given || self->ending != ES_SOLVED;
     if (*delivered)
@@ -361,18 +360,23 @@ done:
     return status;
 }
 
+static bool is_helping(const es_slice *slice)
+{
+    return slice->stride || slice->method == ES_METHOD_CONTOUR;
+}
+
 /* Is there anything to look for? */
 static es_status check_known(solver *self, bool *is_short)
 {
     const es_appraisal view = {.probe_level = self->level, .probe_steps = 10};
     es_verdict verdict = ES_OCCUPIED;
-    if (self->known.count)
+    if (self->known.count || self->slice->method == ES_METHOD_CONTOUR)
         ES_CHECK(check_complete(self, &view, &verdict));
     *is_short = verdict != ES_CLEAR;
-    if (*is_short && self->slice->stride && self->ending == ES_SOLVED)
+    if (*is_short && is_helping(self->slice) && self->ending == ES_SOLVED)
         es_task_note(self->task, self->slice, "help",
-                     "the filter bank found %" PRId64 " pairs; Lanczos looks for more",
-                     self->known.count);
+                     "%s found %" PRId64 " pairs; Lanczos looks for more",
+                     es_method_names[self->slice->method], self->known.count);
     return ES_OK;
 }
 
@@ -383,52 +387,37 @@ static es_status solve(solver *self)
     for (int polishes = 0;; polishes++) {
         if (is_short)
             ES_CHECK(find_all(self));
-        ES_CHECK(conclude(self, polishes < MOST_POLISHES, &delivered));
+        ES_CHECK(conclude(self, polishes, &delivered));
         if (delivered)
             return ES_OK;
         es_task_note(self->task, self->slice, "polish",
                      "%" PRId64 " pairs missed the tolerance; refining them", self->given);
         self->accuracy /= 30;
+        self->krylov.filter->is_careful = true;
         self->width = es_max(self->width, es_min(self->given, MOST_WIDTH));
     }
 }
 
-es_status es_lanczos_complete(es_device *device, const es_task *task, const es_slice *slice,
-                              es_block *basis, es_known known)
+es_status es_lanczos_run(es_device *device, const es_task *task, const es_slice *slice,
+                         es_filter *filter, es_block *basis, es_known known)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
-    es_peak peak;
-    es_chebyshev chebyshev;
+    es_random random =
+        es_random_stream(task->seed, es_hash_bytes(0, &slice->cuts, sizeof slice->cuts));
     solver self = {.task = task,
                    .slice = slice,
                    .known = known,
+                   .level = filter->level,
+                   .accuracy = ACCURACY_SHARE * es_clamp(filter->level, 0.1, 1) *
+                               fmax(slice->aim / (slice->bounds.high - slice->bounds.low), 1e-15),
                    .width = slice->width,
-                   .expected = slice->stride ? 0 : slice->basis / slice->width};
+                   .expected = is_helping(slice) ? 0 : slice->basis / slice->width};
 
-    ES_TRY(es_peak_design(&peak, slice->bounds, slice->range, slice->shape, slice->degree,
-                          &device->error));
-    ES_TRY(es_chebyshev_open(&chebyshev, device, &peak, slice->width));
-    self.level = chebyshev.filter.level;
-    self.accuracy = ACCURACY_SHARE * es_clamp(self.level, 0.1, 1) *
-                    fmax(task->tolerance / (slice->bounds.high - slice->bounds.low), 1e-15);
-    es_random random =
-        es_random_stream(task->seed, es_hash_bytes(0, &slice->cuts, sizeof slice->cuts));
-    ES_TRY(es_krylov_open(&self.krylov, device, &chebyshev.filter, random, basis, known.count));
+    ES_TRY(es_krylov_open(&self.krylov, device, filter, random, basis, known.count));
     ES_TRY(solve(&self));
 done:
     es_krylov_close(&self.krylov);
-    es_peak_release(&peak);
     es_scratch_release(device, mark);
-    return status;
-}
-
-es_status es_lanczos_solve(es_device *device, const es_task *task, const es_slice *slice)
-{
-    es_block basis;
-    ES_CHECK(es_block_create(device, es_device_scalar(device), device->matrix->rows,
-                             slice->capacity, &basis));
-    es_status status = es_lanczos_complete(device, task, slice, &basis, (es_known){0});
-    es_block_destroy(device, &basis);
     return status;
 }

@@ -4,8 +4,7 @@
 
 #include "method/task.h"
 
-/* Solve one slice of the task, and deliver its answer. */
-es_status es_lanczos_solve(es_device *device, const es_task *task, const es_slice *slice);
+enum { ES_LEAST_CAPACITY = 96 }; /* of a basis that Lanczos can work in */
 
 /* Orthonormal eigenvectors that meet the tolerance, at the start of a basis. */
 typedef struct {
@@ -13,11 +12,11 @@ typedef struct {
     double *values, *residuals;
 } es_known;
 
-/* The same, given some of the pairs, and perhaps some just outside the slice. If a probe finds that
- * they are all, there is nothing more to do. The basis is from es_block_create, and may be replaced
- * by a larger one. */
-es_status es_lanczos_complete(es_device *device, const es_task *task, const es_slice *slice,
-                              es_block *basis, es_known known);
+/* Solve one slice of the task with this filter, and deliver its answer. Some of its pairs may be
+ * known, and some just outside it; if a probe finds that they are all, there is nothing more to do.
+ * The basis is from es_block_create, and may be replaced by a larger one. */
+es_status es_lanczos_run(es_device *device, const es_task *task, const es_slice *slice,
+                         es_filter *filter, es_block *basis, es_known known);
 
 /* Nominal seconds for one look at the Ritz pairs of a basis of this size. */
 double es_lanczos_look_seconds(es_scalar scalar, double basis);

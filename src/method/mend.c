@@ -10,7 +10,7 @@
 
 enum { FIRST_DEGREE = 40, DEGREE_RATIO = 4 };
 
-/* Of the task's matvecs: the most that a round after the first may take. */
+/* Of the slice's matvecs: the most that a round after the first may take. */
 #define AFFORDABLE 0.1
 
 /* Of the pairs from `*good` on, move those that meet the tolerance to the front and count them in.
@@ -55,26 +55,26 @@ done:
     return status;
 }
 
-es_status es_mend(es_device *device, const es_task *task, es_block basis, es_known *pairs,
+es_status es_mend(es_device *device, const es_slice *slice, es_block basis, es_known *pairs,
                   int64_t *matvecs)
 {
     int64_t good = 0;
-    double allowed = AFFORDABLE * task->slices->matvecs * (double)task->count;
+    double allowed = AFFORDABLE * slice->matvecs, tolerance = slice->tolerance;
     es_range span;
 
     *matvecs = 0;
-    ES_CHECK(sift(device, task->tolerance, basis, pairs, &good, &span));
+    ES_CHECK(sift(device, tolerance, basis, pairs, &good, &span));
     for (int64_t degree = FIRST_DEGREE; good < pairs->count; degree *= DEGREE_RATIO) {
         es_block X = es_columns(basis, good, pairs->count - good);
         if (degree > FIRST_DEGREE && (double)(degree * es_max(X.columns, 8)) > allowed)
             break;
         *matvecs += (degree + 2) * X.columns;
-        ES_CHECK(filter(device, task->slices->bounds, span, degree, X));
+        ES_CHECK(filter(device, slice->bounds, span, degree, X));
         ES_CHECK(es_project_out(device, es_columns(basis, 0, good), X));
         ES_CHECK(es_rayleigh_ritz_new(device, &X, pairs->values + good));
         ES_CHECK(es_residuals(device, X, pairs->values + good, pairs->residuals + good));
         pairs->count = good + X.columns;
-        ES_CHECK(sift(device, task->tolerance, basis, pairs, &good, &span));
+        ES_CHECK(sift(device, tolerance, basis, pairs, &good, &span));
     }
     pairs->count = good;
     return ES_OK;

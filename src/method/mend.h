@@ -4,9 +4,9 @@
 
 #include "method/lanczos.h"
 
-/* The pairs are the leading columns of the basis. Those that miss the task's tolerance are mended
+/* The pairs are the leading columns of the basis. Those that miss the slice's tolerance are mended
  * and put last, or else dropped. */
-es_status es_mend(es_device *device, const es_task *task, es_block basis, es_known *pairs,
+es_status es_mend(es_device *device, const es_slice *slice, es_block basis, es_known *pairs,
                   int64_t *matvecs);
 
 #endif

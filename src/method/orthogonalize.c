@@ -4,12 +4,17 @@
  * direction, however small. */
 #include "method/orthogonalize.h"
 
+#include "device/metric.h"
+
 #include <math.h>
 
 /* On squared lengths: the largest shrinkage that a last pass may see, and the least share of the
  * longest direction that a Gram matrix can resolve. */
 #define SAFE_SHRINKAGE 200.0
 #define RESOLUTION 1e-14
+
+/* In the second of two passes, which together reach lengths of 1e-13. */
+#define RANGE_RESOLUTION 1e-12
 
 /* A direction still unresolved after this many passes was under eps^1.5 of the block. */
 enum { PASSES_BEFORE_REPAIR = 2, MOST_PASSES = 12 };
@@ -21,7 +26,7 @@ static es_status project(es_device *device, es_block V, es_block W, double *remo
     es_dense C;
 
     ES_TRY(es_scratch_dense(device, W.scalar, V.columns, W.columns, &C));
-    ES_TRY(es_block_inner(device, V, W, C));
+    ES_TRY(es_metric_inner(device, V, W, C));
     ES_TRY(es_block_subtract(device, V, C, W));
     *removed = es_dense_longest_squared(C);
 done:
@@ -60,7 +65,7 @@ es_status es_orthonormalize(es_device *device, es_random *random, es_block V, es
     ES_TRY(ES_SCRATCH(device, squares, W.columns));
     for (int pass = 0; pass < MOST_PASSES; pass++) {
         ES_TRY(project(device, V, W, &removed));
-        ES_TRY(es_block_inner(device, W, W, G));
+        ES_TRY(es_metric_inner(device, W, W, G));
         if (gram && pass == 0)
             es_dense_copy(G, *gram);
         ES_TRY(es_dense_eigh(device, G, ES_DESCENDING, squares));
@@ -78,4 +83,35 @@ es_status es_orthonormalize(es_device *device, es_random *random, es_block V, es
 done:
     es_scratch_release(device, mark);
     return status;
+}
+
+/* Turn X onto the eigenvectors of its Gram matrix, scaled, and drop those that `drops` says are not
+ * resolved. `*weakest` is the least length over the largest. */
+static es_status whiten(es_device *device, es_block *X, bool drops, double *weakest)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_dense G;
+    double *squares;
+
+    ES_TRY(es_scratch_dense(device, X->scalar, X->columns, X->columns, &G));
+    ES_TRY(ES_SCRATCH(device, squares, X->columns));
+    ES_TRY(es_metric_gram(device, *X, G));
+    ES_TRY(es_dense_eigh(device, G, ES_DESCENDING, squares));
+    *weakest = sqrt(fmax(squares[X->columns - 1], 0) / fmax(squares[0], 1e-200));
+    int64_t resolved = scale_directions(
+        G, squares, fmax((drops ? RANGE_RESOLUTION : RESOLUTION) * squares[0], 1e-200));
+    G.columns = drops ? resolved : G.columns;
+    ES_TRY(es_block_rotate(device, *X, G));
+    X->columns = G.columns;
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_numerical_range(es_device *device, es_block *X, double *weakest)
+{
+    double ignored;
+    ES_CHECK(whiten(device, X, false, weakest));
+    return whiten(device, X, true, &ignored);
 }

@@ -1,4 +1,4 @@
-/* Block Gram-Schmidt. */
+/* Block Gram-Schmidt, in the inner product of B if there is one. */
 #ifndef ES_METHOD_ORTHOGONALIZE_H
 #define ES_METHOD_ORTHOGONALIZE_H
 
@@ -12,5 +12,9 @@ es_status es_project_out(es_device *device, es_block V, es_block W);
  * is NULL, `gram` gets W^H W as it was once V had been projected out. */
 es_status es_orthonormalize(es_device *device, es_random *random, es_block V, es_block W,
                             const es_dense *gram);
+
+/* Narrow X to a well-conditioned basis of all of its range that is above rounding. `*weakest` gets
+ * its least singular value over its largest, if that is over 1e-7. */
+es_status es_numerical_range(es_device *device, es_block *X, double *weakest);
 
 #endif

@@ -6,26 +6,36 @@
  *
  * But |u^H G|^2 is chi-squared, with a degree of freedom for each real number in a row of G. Once
  * the right side is smaller than that variable is with all but ES_MISS_CHANCE, the level is clear.
- * Nothing here needs the Lanczos vectors to stay orthogonal. */
+ * Nothing here needs the Lanczos vectors to stay orthogonal. In the inner product of B the
+ * variable is |u^H B G|^2, whose scale is at least B's least eigenvalue. */
 #include "method/probe.h"
 
+#include "device/metric.h"
 #include "method/orthogonalize.h"
 
 #include <math.h>
+
+static es_status dot_of(const es_probe *probe, es_device *device, es_block X, es_block Y,
+                        double *dot)
+{
+    return (probe->is_weighted ? es_metric_dot : es_block_dot)(device, X, Y, dot);
+}
 
 static es_status measure(es_probe *probe, es_device *device, es_block X, double *length)
 {
     if (probe->deflated.columns)
         ES_CHECK(es_project_out(device, probe->deflated, X));
-    ES_CHECK(es_block_dot(device, X, X, length));
+    ES_CHECK(dot_of(probe, device, X, X, length));
     *length = sqrt(*length);
     return ES_OK;
 }
 
 es_status es_probe_start(es_probe *probe, es_device *device, es_random *random, es_filter *filter,
-                         es_block deflated, int64_t width, int64_t most_steps)
+                         bool is_weighted, es_block deflated, int64_t width, int64_t most_steps)
 {
     *probe = (es_probe){.filter = filter, .deflated = deflated, .most_steps = most_steps};
+    probe->is_weighted = is_weighted && device->overlap;
+    probe->least_weight = probe->is_weighted ? device->pencil->overlap_bounds.low : 1;
     ES_CHECK(ES_SCRATCH(device, probe->alpha, most_steps));
     ES_CHECK(ES_SCRATCH(device, probe->beta, most_steps + 1));
     ES_CHECK(es_scratch_panel(device, deflated.scalar, width, &probe->current));
@@ -57,9 +67,9 @@ es_status es_probe_step(es_probe *probe, es_device *device)
         probe->current = W;
     } else {
         es_step step = {.product = 1 / length, .previous = back};
-        ES_CHECK(es_block_recur(device, &step, 1, &probe->current, &probe->previous, V));
+        ES_CHECK(es_block_recur(device, ES_A, &step, 1, &probe->current, &probe->previous, V));
     }
-    ES_CHECK(es_block_dot(device, V, W, &dot));
+    ES_CHECK(dot_of(probe, device, V, W, &dot));
     probe->alpha[k] = dot / length;
     ES_CHECK(es_block_add(device, -probe->alpha[k] / length, V, 1, W));
     return measure(probe, device, W, &probe->beta[++probe->steps]);
@@ -80,7 +90,8 @@ static double log_unlikely(int64_t freedom)
  * sign as long as no root has passed it. */
 es_verdict es_probe_verdict(const es_probe *probe, double level, int side)
 {
-    double target = log_unlikely(probe->freedom), bound = log(probe->beta[0]), pivot = INFINITY;
+    double target = log_unlikely(probe->freedom) + log(probe->least_weight) / 2,
+           bound = log(probe->beta[0]), pivot = INFINITY;
     for (int64_t k = 0; k < probe->steps && !(bound < target); k++) {
         pivot = side * (level - probe->alpha[k]) - probe->beta[k] * probe->beta[k] / pivot;
         if (!(pivot > 0))
@@ -88,6 +99,13 @@ es_verdict es_probe_verdict(const es_probe *probe, double level, int side)
         bound += log(probe->beta[k + 1] / pivot);
     }
     return bound < target ? ES_CLEAR : ES_UNDECIDED;
+}
+
+es_verdict es_probe_verdict_on_size(const es_probe *probe, double level)
+{
+    es_verdict above = es_probe_verdict(probe, level, 1),
+               below = es_probe_verdict(probe, -level, -1);
+    return above == ES_OCCUPIED || below == ES_CLEAR ? above : below;
 }
 
 double es_probe_steps_needed(int64_t rows, double gap, double spread)

@@ -15,8 +15,10 @@ enum { ES_PROBE_PANELS = 3 };
 typedef enum { ES_UNDECIDED, ES_CLEAR, ES_OCCUPIED } es_verdict;
 
 typedef struct {
-    es_filter *filter; /* the operator; NULL for A itself */
-    es_block deflated; /* orthonormal vectors to keep out of */
+    es_filter *filter;   /* the operator; NULL for A itself */
+    bool is_weighted;    /* it is Hermitian in the inner product of B, and not in the plain one */
+    double least_weight; /* of any direction in that inner product */
+    es_block deflated;   /* orthonormal vectors to keep out of */
     es_block current, previous, filtered;
     double *alpha; /* the diagonal of the tridiagonal matrix */
     double *beta;  /* beta[0] is the length of the start, and beta[k] follows step k */
@@ -26,7 +28,7 @@ typedef struct {
 
 /* The probe lives on the scratch stack, and has the scalar type of `deflated`. */
 es_status es_probe_start(es_probe *probe, es_device *device, es_random *random, es_filter *filter,
-                         es_block deflated, int64_t width, int64_t most_steps);
+                         bool is_weighted, es_block deflated, int64_t width, int64_t most_steps);
 
 /* False once the steps are used up, or the Krylov space has no more directions. */
 bool es_probe_can_step(const es_probe *probe);
@@ -35,6 +37,9 @@ es_status es_probe_step(es_probe *probe, es_device *device);
 /* Does the deflated operator have an eigenvalue at `level` or beyond it? `side` is 1 for above and
  * -1 for below. */
 es_verdict es_probe_verdict(const es_probe *probe, double level, int side);
+
+/* The same for eigenvalues whose size is at least `level`, with either sign. */
+es_verdict es_probe_verdict_on_size(const es_probe *probe, double level);
 
 /* About how many steps a verdict takes, if the spectrum is `spread` wide and ends `gap` short of
  * the level. */

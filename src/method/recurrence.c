@@ -6,7 +6,8 @@
 
 #include "core/memory.h"
 #include "device/chores.h"
-#include "filter/chebyshev.h"
+#include "device/metric.h"
+#include "filter/operator.h"
 
 #include <math.h>
 
@@ -183,7 +184,7 @@ static es_status accumulate(run *self, int64_t term, int64_t held)
 static es_status check_bounded(run *self)
 {
     double square;
-    ES_CHECK(es_block_dot(self->device, self->term, self->term, &square));
+    ES_CHECK(es_metric_dot(self->device, self->term, self->term, &square));
     if (!(square < 100 + 4 * (double)(self->term.rows * es_as_real(self->term).columns)))
         self->ending = ES_OUT_OF_BOUNDS;
     return ES_OK;
@@ -211,8 +212,8 @@ static es_status sample_all(run *self)
     for (int64_t k = 0; k < design->terms && proceed(self, k ? stride * width : 0); k++) {
         int64_t slot = k % held;
         if (k)
-            ES_CHECK(es_block_recur(device, steps + (k > 1), stride, &self->term, &self->before,
-                                    self->term));
+            ES_CHECK(es_operator_recur(device, steps + (k > 1), stride, &self->term, &self->before,
+                                       self->term));
         ES_CHECK(es_block_copy(device, self->term,
                                es_rows(self->samples, slot * self->pitch, self->pitch)));
         ES_CHECK(

@@ -12,7 +12,11 @@ es_status es_rayleigh_ritz(es_device *device, es_block X, double *values);
  * directions that they took are dropped, so X may narrow. */
 es_status es_rayleigh_ritz_new(es_device *device, es_block *X, double *values);
 
-/* residuals[j] <- |A x_j - values[j] x_j| / |x_j| */
+/* residuals[j] <- |A x_j - values[j] B x_j| / |x_j| */
 es_status es_residuals(es_device *device, es_block X, const double *values, double *residuals);
+
+/* The same on a CPU device, for the pencil as it was before B's diagonal was scaled. */
+es_status es_residuals_unscaled(es_device *host, es_block X, const double *values,
+                                double *residuals);
 
 #endif

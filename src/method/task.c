@@ -2,7 +2,8 @@
 
 #include "device/operations.h"
 #include "method/bank.h"
-#include "method/lanczos.h"
+#include "method/contour.h"
+#include "method/filtered.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -22,6 +23,15 @@ es_answer es_answer_within(es_answer answer, es_range range)
     return answer;
 }
 
+static es_status solve_alone(es_device *device, const es_task *task, const es_slice *slice)
+{
+    switch (slice->method) {
+    case ES_METHOD_SHIFT_INVERT: return es_shift_invert_solve(device, task, slice);
+    case ES_METHOD_CONTOUR: return es_contour_solve(device, task, slice);
+    default: return es_lanczos_solve(device, task, slice);
+    }
+}
+
 es_status es_task_solve(es_device *device, const es_task *task)
 {
     const es_answer nothing = {
@@ -31,8 +41,15 @@ es_status es_task_solve(es_device *device, const es_task *task)
         return es_bank_solve(device, task);
     for (const es_slice *slice = task->slices; slice < task->slices + task->count; slice++)
         ES_CHECK(es_slice_is_empty(slice) ? task->deliver(task, slice, &nothing)
-                                          : es_lanczos_solve(device, task, slice));
+                                          : solve_alone(device, task, slice));
     return ES_OK;
+}
+
+bool es_task_report(const es_task *task, es_filter *filter)
+{
+    int64_t matvecs = filter->matvecs - filter->reported;
+    filter->reported += matvecs;
+    return task->proceed(task, matvecs);
 }
 
 void es_task_note(const es_task *task, const es_slice *slice, const char *kind, const char *format,

@@ -3,7 +3,7 @@
 #define ES_METHOD_TASK_H
 
 #include "core/options.h"
-#include "device/device.h"
+#include "filter/filter.h"
 #include "filter/peak.h"
 
 /* One slice of the spectrum, as planned. */
@@ -18,7 +18,9 @@ typedef struct {
     int64_t degree, width;
     int64_t stride;      /* between the filter bank's samples; 0 leaves the slice to Lanczos */
     int64_t parts, crew; /* the groups of one crew share a recurrence, cut into parts by columns */
-    int64_t basis, capacity;        /* vectors expected to be enough, and to be allocated */
+    int64_t factors;     /* that `contour` holds at once */
+    double tolerance, aim;   /* on |A x - value B x| / |x|: what will do, and what to try for */
+    int64_t basis, capacity; /* vectors expected to be enough, and to be allocated */
     double count, matvecs, seconds; /* predicted */
     int64_t bytes, exchanged_bytes; /* on its device; and on the host, for its crew */
 } es_slice;
@@ -30,6 +32,7 @@ typedef enum {
     ES_CROWDED,       /* its pairs do not fit in memory */
     ES_STALLED,       /* it makes no progress */
     ES_OUT_OF_BOUNDS, /* the spectrum reaches beyond the bounds */
+    ES_MISCOUNTED,    /* inertia counts other than what was found */
     ES_INACCURATE,    /* rounding keeps some pairs from the tolerance */
 } es_ending;
 
@@ -46,7 +49,6 @@ typedef struct es_task es_task;
 struct es_task {
     const es_slice *slices;
     int64_t count;
-    double tolerance; /* on |A x - value x| */
     uint64_t seed;
     struct es_exchange *exchange; /* with the other tasks of its crew, or NULL */
 
@@ -74,9 +76,12 @@ static inline bool es_are_one_task(const es_slice *slice, const es_slice *next)
 /* The part of an answer whose values lie in a range. */
 es_answer es_answer_within(es_answer answer, es_range range);
 
-/* Solve the task's slices: together by the filter bank if they have a stride, or else by Lanczos.
+/* Solve the task's slices: together by the filter bank if they have a stride, or else one by one.
  */
 es_status es_task_solve(es_device *device, const es_task *task);
+
+/* Call `proceed` with the filter's matvecs that are not yet reported. */
+bool es_task_report(const es_task *task, es_filter *filter);
 
 /* Pass a formatted note to the task. */
 void es_task_note(const es_task *task, const es_slice *slice, const char *kind, const char *format,

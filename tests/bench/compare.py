@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from program import ROOT, Summary, mebibytes, publish, run
-from workloads import WORKLOADS, Row, Workload, each_job
+from program import ROOT, Row, Summary, mebibytes, publish, run
+from workloads import WORKLOADS, Workload, each_job
 
 
-def run_peer(workload: Workload, matrix: Path) -> Summary:
+def run_peer(workload: Workload, files: list[Path]) -> Summary:
     script = Path(__file__).with_name("peer.py")
-    command = [sys.executable, script, workload.peer, matrix, *workload.interval, workload.lowest]
+    command = [sys.executable, script, workload.peer, *workload.interval, workload.lowest, *files]
     environment = dict(os.environ)
     if workload.peer == "slepc":
         ranks = len(os.sched_getaffinity(0))
@@ -29,9 +29,9 @@ def run_peer(workload: Workload, matrix: Path) -> Summary:
     return result
 
 
-def compare(name: str, matrix: Path, job: list[object]) -> Row:
+def compare(name: str, files: list[Path], job: list[object]) -> Row:
     workload = WORKLOADS[name]
-    first, theirs = run(*job), run_peer(workload, matrix)
+    first, theirs = run(*job), run_peer(workload, files)
     ours = sorted([first, run(*job), run(*job)], key=lambda trial: float(trial["work"]))[1]
     narrow = run(*job, EIGENSLICE_ISA="avx2", OPENBLAS_CORETYPE="Haswell")
     found = np.array(theirs["values"])
@@ -71,5 +71,5 @@ def plot(rows: list[Row]) -> None:
 
 if __name__ == "__main__":
     table = each_job(__doc__, compare)
-    publish("peers", "From `tests/bench/compare.py`. Seconds leave out reading and writing.", table)
-    plot(table)
+    caption = "From `tests/bench/compare.py`. Seconds leave out reading and writing."
+    plot(publish("peers", caption, table))

@@ -22,8 +22,8 @@ static es_device as_gpu(const es_device *core)
                            .flops = 0.7 * 9.7e12,
                            .latency = 6e-6,
                            .link = 20e9,
-                           .matrix_bytes = 12 * (double)es_matrix_entries(core->matrix),
-                           .passes = 3};
+                           .matrix_bytes = {12 * (double)es_matrix_entries(core->matrix)},
+                           .passes = {3}};
     return gpu;
 }
 
@@ -62,7 +62,7 @@ int main(void)
 
     ES_TRY(es_matrix_load("{model: laplacian, shape: [60, 60, 60]}", &matrix, (es_remarks){0},
                           &error));
-    ES_TRY(es_matrix_normalize(&matrix, &units, &error));
+    ES_TRY(es_matrix_normalize(&matrix, true, &units, &error));
     ES_TRY(es_cpu_open_best(1, &core, &error));
     if ((status = es_device_load(core, &matrix)) != ES_OK ||
         (status = es_survey_take(&survey, core, units, &wanted, 1, (es_interrupt){0})) != ES_OK) {

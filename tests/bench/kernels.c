@@ -38,7 +38,7 @@ static es_status fused_steps(operands *in)
     es_step steps[STEPS];
     for (int i = 0; i < STEPS; i++)
         steps[i] = (es_step){0.5, 0.1, -0.5, 0.3};
-    return es_block_recur(in->device, steps, STEPS, &in->X, &in->Y, in->Z);
+    return es_block_recur(in->device, ES_A, steps, STEPS, &in->X, &in->Y, in->Z);
 }
 
 static es_status inner(operands *in)
@@ -208,7 +208,7 @@ int main(int count, char **words)
 
     ES_TRY(es_matrix_load(name, &matrix, (es_remarks){0}, &error));
     ES_TRY(matrix.is_complex ? ES_REFUSE(&error, "this benchmark takes a real matrix") : ES_OK);
-    ES_TRY(es_matrix_normalize(&matrix, &units, &error));
+    ES_TRY(es_matrix_normalize(&matrix, true, &units, &error));
     ES_TRY(es_cpu_open_best(1, &device, &error));
     ES_TRY(es_device_load(device, &matrix));
     printf("%s\n%s: %lld rows, %lld entries\n", device->description, name, (long long)matrix.rows,

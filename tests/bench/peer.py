@@ -1,4 +1,4 @@
-"""Time one packaged peer: peer.py slepc|arpack MATRIX LOW HIGH LOWEST
+"""Time one packaged peer: peer.py slepc|arpack LOW HIGH LOWEST MATRIX [OVERLAP]
 
 Prints its seconds without reading, its peak memory and its eigenvalues, as JSON. SLEPc slices the
 spectrum on MUMPS with one partition for each MPI rank. ARPACK finds the LOWEST lowest.
@@ -22,7 +22,7 @@ def report(seconds: float, values: list[float], processes: int) -> None:
     print(json.dumps({"seconds": seconds, "peak_bytes": peak, "values": sorted(values)}))
 
 
-def slepc(matrix: sp.csr_matrix, low: float, high: float) -> None:
+def slepc(matrices: list[sp.csr_matrix], low: float, high: float) -> None:
     sys.path += glob.glob("/usr/lib/*cdir/*/*-real/lib/python3/dist-packages")  # Debian's place
     from petsc4py import PETSc
     from slepc4py import SLEPc
@@ -41,12 +41,16 @@ def slepc(matrix: sp.csr_matrix, low: float, high: float) -> None:
         settings |= {f"{prefix}mat_mumps_icntl_13": 1, f"{prefix}mat_mumps_icntl_14": 100}
     for key, value in settings.items():
         PETSc.Options().setValue(key, value)
-    mine = matrix[slice(*PETSc.Vec().createMPI(matrix.shape[0]).getOwnershipRange())]
-    operator = PETSc.Mat().createAIJ(matrix.shape, csr=(mine.indptr, mine.indices, mine.data))
-    operator.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    operators = []
+    for matrix in matrices:
+        mine = matrix[slice(*PETSc.Vec().createMPI(matrix.shape[0]).getOwnershipRange())]
+        operators.append(
+            PETSc.Mat().createAIJ(matrix.shape, csr=(mine.indptr, mine.indices, mine.data))
+        )
+        operators[-1].setOption(PETSc.Mat.Option.SYMMETRIC, True)
     solver = SLEPc.EPS().create()
-    solver.setOperators(operator)
-    solver.setProblemType(solver.ProblemType.HEP)
+    solver.setOperators(*operators)
+    solver.setProblemType(solver.ProblemType.GHEP if len(operators) > 1 else solver.ProblemType.HEP)
     solver.setFromOptions()
     start = time.perf_counter()
     solver.solve()
@@ -62,12 +66,12 @@ def arpack(matrix: sp.csr_matrix, low: float, high: float, lowest: int) -> None:
     report(time.perf_counter() - start, [v for v in values if low <= v <= high], 1)
 
 
-def main(peer: str, path: str, low: str, high: str, lowest: str) -> None:
-    matrix = scipy.io.mmread(path).tocsr()
+def main(peer: str, low: str, high: str, lowest: str, *paths: str) -> None:
+    matrices = [scipy.io.mmread(path).tocsr() for path in paths]
     if peer == "slepc":
-        slepc(matrix, float(low), float(high))
+        slepc(matrices, float(low), float(high))
     else:
-        arpack(matrix, float(low), float(high), int(lowest))
+        arpack(matrices[0], float(low), float(high), int(lowest))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = os.environ.get("EIGENSLICE") or str(ROOT / "build/bin/eigenslice")
 
 Summary = dict[str, Any]
+Row = dict[str, object]
 
 
 def call(*arguments: object, **environment: str) -> Summary:
@@ -42,12 +43,26 @@ def mebibytes(size: float) -> str:
     return f"{size / 2**20:,.0f}"
 
 
-def publish(name: str, caption: str, rows: Sequence[dict[str, object]]) -> None:
-    """Print a Markdown table, and write it to results/benchmarks/NAME.md."""
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(map(str, r.values())) for r in rows)]
-    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    text = f"{caption}\n\nMachine: {call('devices')['description']}.\n\n{table}"
+def earlier_rows(path: Path) -> list[Row]:
+    lines = path.read_text().splitlines() if path.exists() else []
+    cells = [line[2:-2].split(" | ") for line in lines if line.startswith("| ")]
+    return [dict(zip(cells[0], row, strict=True)) for row in cells[2:]]
+
+
+def publish(name: str, caption: str, rows: Sequence[Row]) -> list[Row]:
+    """Print a Markdown table, and write it to results/benchmarks/NAME.md.
+
+    In a table of workloads, those that were not measured this time keep their rows.
+    """
     path = ROOT / "results/benchmarks" / f"{name}.md"
+    table = list(rows)
+    if "workload" in rows[0]:
+        kept = [row for row in earlier_rows(path) if row.keys() == rows[0].keys()]
+        table = list({row["workload"]: row for row in [*kept, *rows]}.values())
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(map(str, r.values())) for r in table)]
+    body = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    text = f"{caption}\n\nMachine: {call('devices')['description']}.\n\n{body}"
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text)
     print(text)
+    return table

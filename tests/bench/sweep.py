@@ -17,17 +17,11 @@ TURNS = 2
 def variants(plan: Summary) -> dict[str, list[object]]:
     slices = plan["slices"]
     methods = [piece["method"] for piece in slices]
-    bank = ["--method", "filter-bank"]
-    found: dict[str, list[object]] = {}
-    if set(methods) == {"lanczos"}:
-        found["filter-bank"] = [*bank]
-        found[f"{len(slices) + 1} slices"] = ["--method", "lanczos", "--slices", len(slices) + 1]
-        factors = (0.7, 1.5)
-    else:
-        found["lanczos"] = ["--method", "lanczos"]
-        for count in (round(len(slices) * 0.6), round(len(slices) * 1.6)):
-            found[f"filter-bank, {count} slices"] = [*bank, "--slices", count]
-        factors = (0.9, 1.1)
+    others = ("lanczos", "filter-bank", "shift-invert", "contour")
+    found: dict[str, list[object]] = {m: ["--method", m] for m in others if {m} != set(methods)}
+    for count in {round(len(slices) * 0.6), round(len(slices) * 1.6)} - {len(slices)}:
+        found[f"{methods[-1]}, {count} slices"] = ["--method", methods[-1], "--slices", count]
+    factors = {"lanczos": (0.7, 1.5), "filter-bank": (0.9, 1.1)}.get(methods[-1], ())
     for factor in factors:
         degrees = [round(factor * piece["degree"]) for piece in slices]
         cuts = [piece["low"] for piece in slices[1:]]
@@ -36,7 +30,7 @@ def variants(plan: Summary) -> dict[str, list[object]]:
     return found
 
 
-def sweep(name: str, _: Path, job: list[object]) -> dict[str, object]:
+def sweep(name: str, _: list[Path], job: list[object]) -> dict[str, object]:
     automatic = [run(*job)]
     limit = ["--time-limit", 1.25 * automatic[0]["seconds"]["total"]]
     plans = [call("plan", *job)]

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
+from program import Row
 
 # Central differences of order 12 for the second derivative.
 SECOND_DIFFERENCE = [-5369 / 1800, 12 / 7, -15 / 56, 10 / 189, -1 / 112, 2 / 1925, -1 / 16632]
@@ -23,6 +24,24 @@ def lattice(shape: list[int], diagonal: float) -> sp.spmatrix:
 def anderson(side: int) -> sp.spmatrix:
     sites = np.random.RandomState(1).uniform(-4, 4, side**3)
     return lattice([side] * 3, 0.0) + sp.diags(sites)
+
+
+def line_mass(points: int) -> sp.spmatrix:
+    return sp.diags([1 / 6, 4 / 6, 1 / 6], [-1, 0, 1], shape=(points, points))
+
+
+def mass(shape: list[int]) -> sp.spmatrix:
+    """With `stiffness`, the pencil of multilinear finite elements on a box."""
+    return reduce(sp.kron, map(line_mass, shape))
+
+
+def stiffness(shape: list[int]) -> sp.spmatrix:
+    return sum(
+        reduce(
+            sp.kron, [lattice([n], 2.0) if i == axis else line_mass(n) for i, n in enumerate(shape)]
+        )
+        for axis in range(len(shape))
+    )
 
 
 def cluster(radius: int, atom_radius: float) -> sp.spmatrix:
@@ -53,6 +72,7 @@ class Workload:
     interval: tuple[float, float]
     peer: str = "slepc"
     lowest: int = 0  # how many ARPACK must be asked for, to cover the interval
+    overlap: Callable[[], sp.spmatrix] | None = None
 
 
 WORKLOADS = {
@@ -61,24 +81,32 @@ WORKLOADS = {
     "cube-s": Workload(lambda: lattice([30, 30, 30], 2.0), (0.6, 1.2)),
     "box": Workload(lambda: lattice([38, 40, 43], 2.0), (0.6, 1.2)),
     "anderson": Workload(lambda: anderson(32), (-0.05, 0.05)),
+    "sheet": Workload(lambda: lattice([300, 317], 2.0), (0.4, 0.55)),
+    "membrane": Workload(
+        lambda: stiffness([200, 211]), (0.1, 0.4), overlap=lambda: mass([200, 211])
+    ),
+    "solid": Workload(
+        lambda: stiffness([28, 30, 31]), (0.6, 1.2), overlap=lambda: mass([28, 30, 31])
+    ),
 }
 
 
-def matrix_file(name: str, scratch: Path, data: Path | None) -> Path | None:
-    """Write the workload's matrix, or find it. None if it is public and not at hand."""
-    build = WORKLOADS[name].build
-    if build is None:
-        return next(data.rglob(f"{name}.mtx*"), None) if data else None
-    path = scratch / f"{name}.mtx"
-    scipy.io.mmwrite(str(path), sp.coo_matrix(build()), symmetry="symmetric", precision=17)
+def write(path: Path, matrix: sp.spmatrix) -> Path:
+    scipy.io.mmwrite(str(path), sp.coo_matrix(matrix), symmetry="symmetric", precision=17)
     return path
 
 
-Row = dict[str, object]
+def files_of(name: str, scratch: Path, data: Path | None) -> list[Path]:
+    """Write the workload's matrix and overlap, or find them. None if public and not at hand."""
+    build, overlap = WORKLOADS[name].build, WORKLOADS[name].overlap
+    if build is None:
+        return sorted(data.rglob(f"{name}.mtx*"))[:1] if data else []
+    files = [write(scratch / "A.mtx", build())]
+    return [*files, write(scratch / "B.mtx", overlap())] if overlap else files
 
 
-def each_job(about: str, measure: Callable[[str, Path, list[object]], Row]) -> list[Row]:
-    """Measure the workloads that the command line names, each given its file and its flags."""
+def each_job(about: str, measure: Callable[[str, list[Path], list[object]], Row]) -> list[Row]:
+    """Measure the workloads that the command line names, each given its files and its flags."""
     parser = argparse.ArgumentParser(description=about)
     parser.add_argument("workloads", nargs="*", help=f"of {', '.join(WORKLOADS)}; by default all")
     parser.add_argument("--data", type=Path, help="a folder that holds Si10H16, from SuiteSparse")
@@ -86,11 +114,13 @@ def each_job(about: str, measure: Callable[[str, Path, list[object]], Row]) -> l
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.workloads or WORKLOADS:
-            matrix = matrix_file(name, Path(scratch), arguments.data)
-            if not matrix:
+            files = files_of(name, Path(scratch), arguments.data)
+            if not files:
                 print(f"{name}: skipped, since it is not under --data", flush=True)
                 continue
-            job = ["--matrix", matrix, "--interval", *WORKLOADS[name].interval, "--devices", "cpu"]
-            rows.append(measure(name, matrix, job))
+            job: list[object] = ["--interval", *WORKLOADS[name].interval, "--devices", "cpu"]
+            for flag, path in zip(("--matrix", "--overlap"), files, strict=False):
+                job += [flag, path]
+            rows.append(measure(name, files, job))
             print(rows[-1], flush=True)
     return rows

@@ -44,14 +44,15 @@ static void release(es_device *device, void *memory)
     free(memory);
 }
 
-static es_status load(es_device *device, const es_matrix *A)
+static es_status load(es_device *device, es_operand operand, const es_matrix *A)
 {
-    es_tiling *tiling = &((es_cpu *)device)->tiling;
+    es_tiling *tiling = &((es_cpu *)device)->tilings[operand];
     double panel = (double)(A->rows * device->panel_bytes);
     ES_CHECK(es_tiling_make(tiling, A, device->threads, es_machine_cache() / 4 * 3,
                             device->panel_bytes, &device->error));
-    device->speed.matrix_bytes = (double)es_matrix_packed_bytes(A) / tiling->depth;
-    device->speed.passes = fmax(tiling->fetches - device->speed.matrix_bytes / panel, 0);
+    device->speed.matrix_bytes[operand] = (double)es_matrix_packed_bytes(A) / tiling->depth;
+    device->speed.passes[operand] =
+        fmax(tiling->fetches - device->speed.matrix_bytes[operand] / panel, 0);
     return ES_OK;
 }
 
@@ -71,11 +72,11 @@ static es_status transfer(es_device *device, es_block from, es_block to)
     return add(device, 1, from, 0, to);
 }
 
-static es_status recur(es_device *device, const es_step *steps, int64_t count, es_block X,
-                       es_block Y, es_block Z)
+static es_status recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,
+                       es_block X, es_block Y, es_block Z)
 {
-    const es_matrix *A = device->matrix;
-    const es_tiling *tiling = &((es_cpu *)device)->tiling;
+    const es_matrix *A = operand == ES_A ? device->matrix : device->overlap;
+    const es_tiling *tiling = &((es_cpu *)device)->tilings[operand];
     const es_kernels *kernels = es_cpu_kernels(device, X.scalar);
     double work = (double)(es_matrix_entries(A) + A->rows) * (double)X.columns;
     int64_t passes = (count + tiling->depth - 1) / tiling->depth;
@@ -156,7 +157,8 @@ static es_status finish(es_device *device)
 
 static void close_cpu(es_device *device)
 {
-    es_tiling_release(&((es_cpu *)device)->tiling);
+    for (int operand = 0; operand < ES_OPERANDS; operand++)
+        es_tiling_release(&((es_cpu *)device)->tilings[operand]);
     free(device);
 }
 

@@ -7,7 +7,7 @@
 typedef struct {
     es_device device;
     const es_instruction_set *set;
-    es_tiling tiling;
+    es_tiling tilings[ES_OPERANDS];
 } es_cpu;
 
 static inline const es_kernels *es_cpu_kernels(const es_device *device, es_scalar scalar)

@@ -16,7 +16,7 @@ typedef struct {
     size_t bytes;
 } es_gpu_buffer;
 
-/* A on the GPU. */
+/* A matrix on the GPU. */
 typedef struct {
     es_gpu_buffer offsets, short_offsets, columns, values[2]; /* single, double */
     cusparseSpMatDescr_t descriptors[2];                      /* NULL if cuSPARSE cannot take it */
@@ -29,7 +29,7 @@ typedef struct {
     cudaStream_t stream;
     cublasHandle_t blas;
     cusparseHandle_t sparse;
-    es_gpu_matrix A;
+    es_gpu_matrix matrices[ES_OPERANDS];
     es_gpu_buffer staging; /* for projected matrices on their way to or from the host */
     bool uses_cusparse;
 } es_gpu;
@@ -80,10 +80,10 @@ cusparseStatus_t es_gpu_describe_block(es_block X, cusparseDnMatDescr_t *descrip
 
 /* ---- sparse.c ---- */
 
-es_status es_gpu_load(es_device *device, const es_matrix *matrix);
-void es_gpu_unload(es_gpu *gpu);
-es_status es_gpu_recur(es_device *device, const es_step *steps, int64_t count, es_block X,
-                       es_block Y, es_block Z);
+es_status es_gpu_load(es_device *device, es_operand operand, const es_matrix *matrix);
+void es_gpu_unload(es_gpu *gpu, es_operand operand);
+es_status es_gpu_recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,
+                       es_block X, es_block Y, es_block Z);
 
 /* ---- blocks.c ---- */
 

@@ -33,7 +33,8 @@ static void close_gpu(es_device *device)
 {
     es_gpu *gpu = (es_gpu *)device;
     (void)cudaSetDevice(gpu->ordinal);
-    es_gpu_unload(gpu);
+    es_gpu_unload(gpu, ES_A);
+    es_gpu_unload(gpu, ES_B);
     es_gpu_free(gpu, &gpu->staging);
     if (gpu->sparse)
         (void)cusparseDestroy(gpu->sparse);
@@ -80,12 +81,8 @@ static void set_speed(es_gpu *gpu)
                    attribute(gpu, cudaDevAttrMultiProcessorCount, 40) /
                    attribute(gpu, cudaDevAttrSingleToDoublePrecisionPerfRatio, 32);
     gpu->device.bandwidth = attribute(gpu, cudaDevAttrMemoryClockRate, 0) > 0 ? bandwidth : 0;
-    gpu->device.speed = (es_speed){share_reached * bandwidth,
-                                   3 * bandwidth,
-                                   share_reached * flops,
-                                   launch_seconds,
-                                   .link = 20e9,
-                                   .passes = 3}; /* a link of PCIe 4 */
+    gpu->device.speed = (es_speed){share_reached * bandwidth, 3 * bandwidth, share_reached * flops,
+                                   launch_seconds, .link = 20e9}; /* a link of PCIe 4 */
 }
 
 /* Ordinals change with CUDA_VISIBLE_DEVICES, so the record has the start of the UUID too. */

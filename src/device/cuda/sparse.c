@@ -23,33 +23,34 @@ static es_status put(es_gpu *gpu, es_gpu_buffer *buffer, const void *host, int64
     return es_gpu_wait(&gpu->device);
 }
 
-static es_status put_short_offsets(es_gpu *gpu, const es_matrix *matrix)
+static es_status put_short_offsets(es_gpu *gpu, es_gpu_matrix *A, const es_matrix *matrix)
 {
     int32_t *offsets;
     ES_CHECK(ES_NEW(&gpu->device.error, offsets, matrix->rows + 1));
     for (int64_t i = 0; i <= matrix->rows; i++)
         offsets[i] = (int32_t)matrix->offsets[i];
-    es_status status = put(gpu, &gpu->A.short_offsets, offsets, matrix->rows + 1, sizeof *offsets);
+    es_status status = put(gpu, &A->short_offsets, offsets, matrix->rows + 1, sizeof *offsets);
     free(offsets);
     return status;
 }
 
-static es_status put_singles(es_gpu *gpu, const double *values, int64_t count)
+static es_status put_singles(es_gpu *gpu, es_gpu_matrix *A, const double *values, int64_t count)
 {
     float *singles;
     ES_CHECK(ES_NEW(&gpu->device.error, singles, count));
     for (int64_t i = 0; i < count; i++)
         singles[i] = es_single(values[i]);
-    es_status status = put(gpu, &gpu->A.values[0], singles, count, sizeof *singles);
+    es_status status = put(gpu, &A->values[0], singles, count, sizeof *singles);
     free(singles);
     return status;
 }
 
 /* Y += factor A X. Or, unless `needed` is NULL, only ask how much workspace that takes. */
-static es_status multiply(es_gpu *gpu, double factor, es_block X, es_block Y, size_t *needed)
+static es_status multiply(es_gpu *gpu, es_gpu_matrix *A, double factor, es_block X, es_block Y,
+                          size_t *needed)
 {
     es_status status = ES_OK;
-    cusparseSpMatDescr_t A = gpu->A.descriptors[es_is_double(X.scalar)];
+    cusparseSpMatDescr_t sparse = A->descriptors[es_is_double(X.scalar)];
     cusparseDnMatDescr_t from = NULL, to = NULL;
     es_gpu_number alpha = es_gpu_number_of(X.scalar, factor), one = es_gpu_number_of(X.scalar, 1);
     cudaDataType type = es_gpu_type(X.scalar);
@@ -57,11 +58,11 @@ static es_status multiply(es_gpu *gpu, double factor, es_block X, es_block Y, si
     ES_TRY(ES_CUSPARSE(gpu, es_gpu_describe_block(X, &from)));
     ES_TRY(ES_CUSPARSE(gpu, es_gpu_describe_block(Y, &to)));
     if (needed)
-        status = ES_CUSPARSE(gpu, cusparseSpMM_bufferSize(gpu->sparse, PLAIN, PLAIN, &alpha, A,
+        status = ES_CUSPARSE(gpu, cusparseSpMM_bufferSize(gpu->sparse, PLAIN, PLAIN, &alpha, sparse,
                                                           from, &one, to, type, ALGORITHM, needed));
     else
-        status = ES_CUSPARSE(gpu, cusparseSpMM(gpu->sparse, PLAIN, PLAIN, &alpha, A, from, &one, to,
-                                               type, ALGORITHM, gpu->A.workspace.memory));
+        status = ES_CUSPARSE(gpu, cusparseSpMM(gpu->sparse, PLAIN, PLAIN, &alpha, sparse, from,
+                                               &one, to, type, ALGORITHM, A->workspace.memory));
 done:
     if (from)
         (void)cusparseDestroyDnMat(from);
@@ -71,28 +72,27 @@ done:
 }
 
 /* The workspace serves every panel up to ES_GPU_PANEL_BYTES, so that `recur` need not allocate. */
-static es_status prepare_cusparse(es_gpu *gpu, const es_matrix *matrix)
+static es_status prepare_cusparse(es_gpu *gpu, es_gpu_matrix *A, const es_matrix *matrix)
 {
     size_t most = 0, needed;
-    ES_CHECK(put_short_offsets(gpu, matrix));
+    ES_CHECK(put_short_offsets(gpu, A, matrix));
     for (int is_double = 0; is_double < 2; is_double++) {
         es_scalar scalar = es_scalar_of(matrix->is_complex, is_double);
-        ES_CHECK(ES_CUSPARSE(gpu, es_gpu_describe_matrix(&gpu->A, matrix->rows,
-                                                         es_matrix_entries(matrix), scalar,
-                                                         &gpu->A.descriptors[is_double])));
+        ES_CHECK(ES_CUSPARSE(gpu, es_gpu_describe_matrix(A, matrix->rows, es_matrix_entries(matrix),
+                                                         scalar, &A->descriptors[is_double])));
         for (int64_t bytes = ES_CACHE_LINE; bytes <= ES_GPU_PANEL_BYTES; bytes += ES_CACHE_LINE) {
             int64_t columns = bytes / es_scalar_bytes(scalar);
-            es_block shape = {gpu->A.offsets.memory, matrix->rows, columns, columns, scalar};
-            ES_CHECK(multiply(gpu, 1, shape, shape, &needed)); /* it reads no data */
+            es_block shape = {A->offsets.memory, matrix->rows, columns, columns, scalar};
+            ES_CHECK(multiply(gpu, A, 1, shape, shape, &needed)); /* it reads no data */
             most = needed > most ? needed : most;
         }
     }
-    return es_gpu_reserve(gpu, &gpu->A.workspace, most);
+    return es_gpu_reserve(gpu, &A->workspace, most);
 }
 
-void es_gpu_unload(es_gpu *gpu)
+void es_gpu_unload(es_gpu *gpu, es_operand operand)
 {
-    es_gpu_matrix *A = &gpu->A;
+    es_gpu_matrix *A = &gpu->matrices[operand];
     es_gpu_buffer *buffers[] = {&A->offsets,   &A->short_offsets, &A->columns,
                                 &A->values[0], &A->values[1],     &A->workspace};
     for (int i = 0; i < ES_COUNT(buffers); i++)
@@ -104,33 +104,36 @@ void es_gpu_unload(es_gpu *gpu)
 }
 
 /* What is then free becomes the budget, less a share for the libraries and for other users. */
-es_status es_gpu_load(es_device *device, const es_matrix *matrix)
+es_status es_gpu_load(es_device *device, es_operand operand, const es_matrix *matrix)
 {
     es_gpu *gpu = (es_gpu *)device;
-    es_gpu_matrix *A = &gpu->A;
+    es_gpu_matrix *A = &gpu->matrices[operand];
     int64_t entries = es_matrix_entries(matrix), numbers = entries * es_matrix_parts(matrix);
     size_t free_bytes, total_bytes;
 
-    es_gpu_unload(gpu);
+    es_gpu_unload(gpu, operand);
     ES_CHECK(put(gpu, &A->offsets, matrix->offsets, matrix->rows + 1, sizeof(int64_t)));
     ES_CHECK(put(gpu, &A->columns, matrix->columns, entries, sizeof(int32_t)));
-    ES_CHECK(put_singles(gpu, matrix->values, numbers));
+    ES_CHECK(put_singles(gpu, A, matrix->values, numbers));
     ES_CHECK(put(gpu, &A->values[1], matrix->values, numbers, sizeof(double)));
     if (gpu->uses_cusparse && entries > 0 && entries < MOST_FOR_CUSPARSE)
-        ES_CHECK(prepare_cusparse(gpu, matrix));
+        ES_CHECK(prepare_cusparse(gpu, A, matrix));
     ES_CHECK(ES_CUDA(gpu, cudaMemGetInfo(&free_bytes, &total_bytes)));
-    device->speed.matrix_bytes = 4 * (double)entries + 8 * (double)(numbers + matrix->rows);
+    device->speed.passes[operand] = 3;
+    device->speed.matrix_bytes[operand] =
+        4 * (double)entries + 8 * (double)(numbers + matrix->rows);
     device->budget = device->used + (int64_t)(0.85 * (double)free_bytes);
     device->strip_bytes = es_min(64 * ES_MIB, device->budget / 32);
     return ES_OK;
 }
 
-static es_status fused_step(es_gpu *gpu, es_step step, es_block X, es_block Y, es_block Z)
+static es_status fused_step(es_gpu *gpu, es_gpu_matrix *A, es_step step, es_block X, es_block Y,
+                            es_block Z)
 {
     int64_t a_chunk = ES_CHUNK_BYTES / es_scalar_bytes(X.scalar);
-    es_step_arguments arguments = {.offsets = gpu->A.offsets.memory,
-                                   .columns = gpu->A.columns.memory,
-                                   .values = gpu->A.values[es_is_double(X.scalar)].memory,
+    es_step_arguments arguments = {.offsets = A->offsets.memory,
+                                   .columns = A->columns.memory,
+                                   .values = A->values[es_is_double(X.scalar)].memory,
                                    .x = X.data,
                                    .y = Y.data,
                                    .z = Z.data,
@@ -148,34 +151,35 @@ static es_status fused_step(es_gpu *gpu, es_step step, es_block X, es_block Y, e
 }
 
 /* The fused kernel takes whatever cuSPARSE cannot. */
-static es_status suits_cusparse(es_gpu *gpu, es_block X, es_block Y, bool *suits)
+static es_status suits_cusparse(es_gpu *gpu, es_gpu_matrix *A, es_block X, es_block Y, bool *suits)
 {
     size_t needed = 0;
-    *suits = gpu->uses_cusparse && gpu->A.descriptors[0] &&
+    *suits = gpu->uses_cusparse && A->descriptors[0] &&
              X.rows * es_max(X.stride, Y.stride) < MOST_FOR_CUSPARSE;
     for (int turn = 0; *suits && turn < 2; turn++) {
-        ES_CHECK(multiply(gpu, 1, turn ? Y : X, turn ? X : Y, &needed));
-        *suits = needed <= gpu->A.workspace.bytes;
+        ES_CHECK(multiply(gpu, A, 1, turn ? Y : X, turn ? X : Y, &needed));
+        *suits = needed <= A->workspace.bytes;
     }
     return ES_OK;
 }
 
-es_status es_gpu_recur(es_device *device, const es_step *steps, int64_t count, es_block X,
-                       es_block Y, es_block Z)
+es_status es_gpu_recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,
+                       es_block X, es_block Y, es_block Z)
 {
     es_gpu *gpu = (es_gpu *)device;
+    es_gpu_matrix *A = &gpu->matrices[operand];
     bool by_cusparse;
 
     ES_CHECK(es_gpu_enter(gpu));
-    ES_CHECK(suits_cusparse(gpu, X, Y, &by_cusparse));
+    ES_CHECK(suits_cusparse(gpu, A, X, Y, &by_cusparse));
     for (int64_t k = 0; k < count; k++) {
         es_block from = k % 2 ? Y : X, to = k % 2 ? X : Y;
         es_step step = steps[k];
         if (by_cusparse)
             step.product = 0;
-        ES_CHECK(fused_step(gpu, step, from, to, Z));
+        ES_CHECK(fused_step(gpu, A, step, from, to, Z));
         if (by_cusparse)
-            ES_CHECK(multiply(gpu, steps[k].product, from, to, NULL));
+            ES_CHECK(multiply(gpu, A, steps[k].product, from, to, NULL));
     }
     return ES_OK;
 }

@@ -1,0 +1,171 @@
+/* The pairs are orthonormal and their residuals are small, so each stands for an eigenvalue of its
+ * own. If there are as many as inertia counts between two points just outside the interval, none is
+ * missing. Counts at the cuts are needed only to find where one is.
+ *
+ * A count next to an eigenvalue is not to be trusted. So each point is put where slices overlap, in
+ * which all eigenvalues are known, and as far from them as can be. */
+#include "driver/certify.h"
+
+#include "core/memory.h"
+#include "core/number.h"
+#include "plan/cost.h"
+#include "plan/ordering.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+/* Of the plan's time: what `certify: auto` may add. */
+#define CHEAP 0.1
+
+double es_certify_seconds(const es_run *run)
+{
+    int workers = es_run_counter(run, 2).workers;
+    return 2.0 / workers * es_cost_factor(&run->analysis, false, run->team.threads / workers) +
+           es_order_seconds(&run->pencil);
+}
+
+es_status es_certify_decide(es_run *run, es_error *error)
+{
+    const es_analysis *analysis = &run->analysis;
+    es_wish wish = run->options->certify;
+
+    run->certifies =
+        wish == ES_YES ||
+        (wish == ES_WHEN_CHEAP && analysis->order && analysis->drop == 0 &&
+         es_certify_seconds(run) < CHEAP * run->plan.seconds + 0.2 * analysis->is_settled);
+    if (!run->certifies)
+        return ES_OK;
+    ES_CHECK(es_order_settle(&run->pencil, error));
+    int64_t needed = es_cost_factor_bytes(analysis, false);
+    run->certifies = needed <= run->planner.spare;
+    if (run->certifies || wish != ES_YES)
+        return ES_OK;
+    return ES_REFUSE(error, "certify: a factor needs %s, and `memory` leaves %s",
+                     es_format_bytes(needed).text,
+                     es_format_bytes(es_max(run->planner.spare, 0)).text);
+}
+
+/* The point in the zone that is farthest from the piece's values and from the zone's ends. */
+static double clear_point(const es_piece *piece, es_range zone)
+{
+    es_range widest = {zone.low, zone.low};
+    double from = zone.low;
+    for (int64_t j = 0; j <= piece->facts.count; j++) {
+        double to =
+            j < piece->facts.count ? es_clamp(piece->values[j], zone.low, zone.high) : zone.high;
+        if (to - from > widest.high - widest.low)
+            widest = (es_range){from, to};
+        from = to;
+    }
+    return widest.low / 2 + widest.high / 2;
+}
+
+static int64_t count_under(const double *values, int64_t count, double x)
+{
+    int64_t under = 0;
+    while (under < count && values[under] < x)
+        under++;
+    return under;
+}
+
+static double overlap_of(const es_run *run, const es_piece *piece)
+{
+    return es_design_overlap(&run->planner.designer, piece->facts.cuts);
+}
+
+/* A tally at each end of each piece in the interval. */
+typedef struct {
+    const es_piece *pieces;
+    int64_t count;
+    double *points;
+    int64_t *found, *exact; /* under each point; those found count from the first */
+} tallies;
+
+static void tally_found(const es_run *run, const tallies *all)
+{
+    const es_piece *first = all->pieces, *last = first + all->count - 1;
+    const es_pairs *pairs = &run->pairs;
+    es_range wanted = es_survey_range(&run->survey, run->interval);
+    double low = clear_point(first, (es_range){wanted.low - overlap_of(run, first), wanted.low});
+    double high = clear_point(last, (es_range){wanted.high, wanted.high + overlap_of(run, last)});
+    int64_t before = count_under(first->values, first->facts.count, wanted.low) -
+                     count_under(first->values, first->facts.count, low);
+    int64_t after = count_under(last->values, last->facts.count, high) -
+                    count_under(last->values, last->facts.count, nextafter(wanted.high, INFINITY));
+
+    all->points[0] = low;
+    for (int64_t i = 1; i < all->count; i++) {
+        double cut = es_from_user(run->survey.units, first[i].facts.cuts.low);
+        double reach = fmin(overlap_of(run, &first[i - 1]), overlap_of(run, &first[i]));
+        all->points[i] = clear_point(&first[i], (es_range){cut - reach, cut + reach});
+        all->found[i] = before + count_under(pairs->values, pairs->count, all->points[i]);
+    }
+    all->points[all->count] = high;
+    all->found[all->count] = before + pairs->count + after;
+
+    es_range limits = es_range_widen(
+        run->survey.discs, 1e-3 * (run->survey.discs.high - run->survey.discs.low) + 1e-3);
+    for (int64_t i = 0; i <= all->count; i++)
+        all->points[i] = es_clamp(all->points[i], limits.low, limits.high);
+}
+
+static bool agree(const tallies *all, int64_t from, int64_t to)
+{
+    return all->exact[from] >= 0 && all->exact[to] >= 0 &&
+           all->exact[to] - all->exact[from] == all->found[to] - all->found[from];
+}
+
+static es_status judge(es_run *run, es_counter *counter, const tallies *all, bool *disagrees)
+{
+    int64_t last = all->count, first_place = all->pieces - run->store.pieces, ends[2];
+    char text[160];
+
+    ES_CHECK(es_counter_count(counter, (double[]){all->points[0], all->points[last]}, 2, ends));
+    all->exact[0] = ends[0];
+    all->exact[last] = ends[1];
+    run->is_certified = agree(all, 0, last);
+    if (ends[0] < 0 || ends[1] < 0)
+        es_listener_tell(
+            &run->client,
+            (es_event){"certify", NULL, -1,
+                       "an eigenvalue is too near an end for inertia to prove the count",
+                       run->options->certify == ES_YES ? ES_WARNING : ES_QUIET});
+    if (run->is_certified || ends[0] < 0 || ends[1] < 0)
+        return ES_OK;
+
+    *disagrees = true;
+    snprintf(text, sizeof text,
+             "inertia counts %" PRId64 " eigenvalues where %" PRId64 " were found",
+             ends[1] - ends[0], all->found[last]);
+    es_listener_tell(&run->client, (es_event){"recount", NULL, -1, text, ES_WARNING});
+    ES_CHECK(es_counter_count(counter, all->points + 1, last - 1, all->exact + 1));
+    for (int64_t i = last - 1; i >= 0; i--)
+        if (!agree(all, i, i + 1))
+            es_store_drop(&run->store, first_place + i);
+    return ES_OK;
+}
+
+es_status es_certify(es_run *run, bool *disagrees, es_error *error)
+{
+    es_status status = ES_OK;
+    es_counter counter = es_run_counter(run, 2);
+    tallies all = {run->store.pieces, run->store.count, .points = NULL};
+
+    *disagrees = false;
+    for (; all.count > 1 && all.pieces->facts.cuts.high <= run->interval.low; all.count--)
+        all.pieces++;
+    while (all.count > 1 && all.pieces[all.count - 1].facts.cuts.low >= run->interval.high)
+        all.count--;
+    ES_TRY(ES_NEW(error, all.points, all.count + 1));
+    ES_TRY(ES_NEW(error, all.found, 2 * (all.count + 1)));
+    all.exact = all.found + all.count + 1;
+    tally_found(run, &all);
+    if ((status = judge(run, &counter, &all, disagrees)) != ES_OK)
+        *error = counter.host->error;
+done:
+    es_counter_close(&counter);
+    free(all.points);
+    free(all.found);
+    return status;
+}

@@ -1,0 +1,229 @@
+/* The choice between polynomials and factorizations, and of how many devices the CPU should be. */
+#include "core/number.h"
+#include "device/operations.h"
+#include "driver/run.h"
+#include "plan/cost.h"
+#include "plan/ordering.h"
+
+#include <math.h>
+#include <stdio.h>
+
+/* Of a polynomial plan's time: the most that asking about a factorization may add. */
+#define CURIOSITY 0.02
+#define IDLE_CURIOSITY 0.15 /* if it is over in a blink */
+#define BLINK 0.05
+
+/* A census sees no clusters between its knots, and those slow a polynomial by about this much. */
+#define CENSUS_DOUBT 3.0
+
+static es_recipe recipe_with(const es_run *run, es_method method)
+{
+    es_recipe recipe = {run->options->method, run->options->slices, run->options->degree};
+    if (method != ES_METHOD_AUTO)
+        recipe.method = (es_series){.number = method};
+    return recipe;
+}
+
+static bool names_factorization(const es_series *method)
+{
+    for (int64_t i = 0; i < (method->is_list ? method->count : 1); i++)
+        if (es_method_factors((es_method)es_series_at(method, i)))
+            return true;
+    return false;
+}
+
+/* MUMPS gains little from threads, so slices go faster side by side. A resolved job names its
+ * devices and its cuts, and is left as it is. */
+static bool may_divide(const es_run *run)
+{
+    return run->team.count == 1 && run->team.devices[0]->is_host &&
+           (!run->options->devices.count || !run->options->slices.is_list);
+}
+
+static es_status plan_on_parts(const es_run *run, es_recipe recipe, int parts, es_plan *plan,
+                               bool *fits, es_error *error)
+{
+    es_status status = ES_OK;
+    es_device *devices[ES_MOST_DEVICES] = {0};
+
+    ES_TRY(es_team_open_part(&run->team, parts, &devices[0], error));
+    for (int i = 1; i < parts; i++)
+        devices[i] = devices[0];
+    es_planner planner =
+        es_planner_make(&run->survey, devices, parts, run->planner.spare, run->options->tolerance);
+    ES_TRY(es_plan_make(&planner, run->interval, recipe, plan, error));
+    *fits = es_plan_fits(&planner, plan);
+done:
+    es_device_close(devices[0]);
+    return status;
+}
+
+/* The best plan, and into how many parts it would divide the CPU. */
+static es_status plan_factored(const es_run *run, es_recipe recipe, es_plan *best, int *best_parts,
+                               es_error *error)
+{
+    *best_parts = 1;
+    ES_CHECK(es_order_settle(&run->pencil, error));
+    ES_CHECK(es_plan_make(&run->planner, run->interval, recipe, best, error));
+    int parts = may_divide(run) ? (int)es_min(run->team.threads, ES_MOST_DEVICES) : 1;
+    for (; parts > 1; parts /= 2) {
+        es_plan trial = {0};
+        bool fits = false;
+        es_status status = plan_on_parts(run, recipe, parts, &trial, &fits, error);
+        if (fits && trial.seconds < best->seconds) {
+            es_plan worse = *best;
+            *best = trial;
+            trial = worse;
+            *best_parts = parts;
+        }
+        es_plan_release(&trial);
+        ES_CHECK(status);
+    }
+    return ES_OK;
+}
+
+static es_status adopt(es_run *run, es_plan *plan, int parts, es_error *error)
+{
+    es_status status = ES_OK;
+    es_recipe recipe = {0};
+
+    es_plan_release(&run->plan);
+    ES_TRY(es_recipe_of(plan, &recipe, error));
+    if (parts > 1)
+        ES_TRY(es_team_divide(&run->team, parts, error));
+    es_run_make_planner(run);
+    ES_TRY(es_plan_make(&run->planner, run->interval, recipe, &run->plan, error));
+done:
+    es_recipe_release(&recipe);
+    return status;
+}
+
+/* COCG needs a real pencil; and B's own factor has to be exact. */
+static bool may_thin(const es_run *run, es_recipe recipe)
+{
+    const es_pencil *pencil = &run->pencil;
+    return !recipe.method.is_list && recipe.method.number == ES_METHOD_CONTOUR &&
+           !pencil->A.is_complex && (!pencil->B.rows || pencil->inverse_degree) &&
+           run->options->certify != ES_YES;
+}
+
+/* If a full factor does not fit, drop more and more small entries from it. */
+static es_status follow_name(es_run *run, es_recipe recipe, es_error *error)
+{
+    static const double drops[] = {1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.1};
+    es_status status = ES_OK;
+    es_plan plan = {0};
+    int parts;
+
+    ES_TRY(plan_factored(run, recipe, &plan, &parts, error));
+    for (int i = 0;
+         i < ES_COUNT(drops) && may_thin(run, recipe) && !es_plan_fits(&run->planner, &plan); i++) {
+        es_plan_release(&plan);
+        ES_TRY(es_analysis_start(&run->analysis, &run->pencil, drops[i], error));
+        ES_TRY(plan_factored(run, recipe, &plan, &parts, error));
+        snprintf(run->why, sizeof run->why,
+                 "a full factor does not fit, so solves are by COCG, with entries under %g dropped "
+                 "from the factor",
+                 drops[i]);
+    }
+    ES_TRY(adopt(run, &plan, parts, error));
+done:
+    es_plan_release(&plan);
+    return status;
+}
+
+/* No polynomial tells eigenvalues apart in fewer matvecs than pi times their density in angle. */
+static double least_polynomial_seconds(const es_run *run)
+{
+    enum { WIDTH = 16, FEWEST = 60 };
+    const es_device *device = run->planner.designer.device;
+    es_range range = es_survey_range(&run->survey, run->interval);
+    es_range angles = es_shape_lobe(ES_BAND_PASS, run->survey.bounds, range);
+    double count = es_density_count(&run->survey.density, range);
+    double matvecs =
+        count < 1 ? 0 : ES_PI * fmax(count, FEWEST) / fmax(angles.high - angles.low, 1e-7);
+    return fmin(matvecs, 2 * (double)device->matrix->rows) / WIDTH *
+           es_cost_step(device, es_device_scalar(device), WIDTH, 3) / run->planner.peers;
+}
+
+/* Plan shift-and-invert, unless asking is too dear or its solves alone would take longer than this.
+ */
+static es_status try_factoring(es_run *run, double rival, es_plan *plan, int *parts,
+                               es_error *error)
+{
+    enum { WIDTH = 16, STEPS = 12, SOLVES_A_PAIR = 2 };
+    const es_analysis *analysis = &run->analysis;
+    double asking = es_order_seconds(&run->pencil);
+    if (plan->slices ||
+        (!analysis->order && asking > (asking < BLINK ? IDLE_CURIOSITY : CURIOSITY) * rival))
+        return ES_OK;
+    ES_CHECK(es_order_quickly(&run->pencil, error));
+
+    double steps = SOLVES_A_PAIR * es_run_estimated_count(run) / WIDTH / run->team.threads;
+    double least = es_cost_factor(analysis, false, run->team.threads) / ES_BETTER_ORDER +
+                   (steps + STEPS) * es_cost_solve(analysis, false, WIDTH) / sqrt(ES_BETTER_ORDER) +
+                   (analysis->is_settled ? 0 : 2 * asking);
+    return least > 0.6 * rival
+               ? ES_OK
+               : plan_factored(run, recipe_with(run, ES_METHOD_SHIFT_INVERT), plan, parts, error);
+}
+
+static void explain(es_run *run, double polynomial, const es_plan *factored, bool fits)
+{
+    const char *bound = run->plan.slices ? "about" : "over";
+    es_word rival = es_format_seconds(polynomial * run->survey.pace);
+    if (!factored->slices)
+        snprintf(run->why, sizeof run->why, "%s",
+                 !es_can_factor() ? "this build cannot factor"
+                 : run->analysis.order
+                     ? "the factor would be too large to gain"
+                     : "polynomials are quick enough that no factorization was weighed");
+    else if (!fits)
+        snprintf(run->why, sizeof run->why, "shift-invert would need %s",
+                 es_format_bytes(factored->bytes).text);
+    else
+        snprintf(run->why, sizeof run->why, "shift-invert takes about %s, and polynomials %s %s",
+                 es_format_seconds(factored->seconds * run->survey.pace).text, bound, rival.text);
+}
+
+/* Polynomials of a huge degree are slow even to plan, so a bound on their time comes first. */
+static es_status choose(es_run *run, es_error *error)
+{
+    es_status status = ES_OK;
+    double rival = least_polynomial_seconds(run);
+    es_plan factored = {0};
+    int parts = 1;
+
+    if (es_can_factor())
+        ES_TRY(try_factoring(run, rival, &factored, &parts, error));
+    if (!factored.slices || factored.seconds > rival || !es_plan_fits(&run->planner, &factored)) {
+        ES_TRY(es_plan_make(&run->planner, run->interval, recipe_with(run, ES_METHOD_AUTO),
+                            &run->plan, error));
+        rival = run->plan.seconds * (run->survey.density.knots ? CENSUS_DOUBT : 1);
+    }
+    if (es_can_factor())
+        ES_TRY(try_factoring(run, rival, &factored, &parts, error));
+    bool fits = factored.slices && es_plan_fits(&run->planner, &factored);
+    explain(run, rival, &factored, fits);
+    if (fits && (factored.seconds <= rival || !es_plan_fits(&run->planner, &run->plan)))
+        ES_TRY(adopt(run, &factored, parts, error));
+done:
+    es_plan_release(&factored);
+    return status;
+}
+
+es_status es_run_make_plan(es_run *run, es_error *error)
+{
+    es_recipe recipe = recipe_with(run, ES_METHOD_AUTO);
+    bool is_free = !recipe.method.is_list && recipe.method.number == ES_METHOD_AUTO &&
+                   !recipe.degree.is_list && recipe.degree.number == ES_AUTO;
+
+    es_plan_release(&run->plan);
+    es_run_make_planner(run);
+    run->interval = es_run_interval_for(run, (double)run->selector.last);
+    snprintf(run->why, sizeof run->why, "the job asks for it");
+    if (names_factorization(&recipe.method))
+        return follow_name(run, recipe, error);
+    return is_free ? choose(run, error)
+                   : es_plan_make(&run->planner, run->interval, recipe, &run->plan, error);
+}

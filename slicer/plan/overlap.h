@@ -1,0 +1,11 @@
+/* The study of B: that it is positive definite, the bounds of its spectrum, and how to invert it.
+ */
+#ifndef ES_PLAN_OVERLAP_H
+#define ES_PLAN_OVERLAP_H
+
+#include "device/device.h"
+
+/* Fill in the pencil, which `host` has loaded. A B that is indefinite or singular is refused. */
+es_status es_overlap_study(es_pencil *pencil, es_device *host, double tolerance, uint64_t seed);
+
+#endif

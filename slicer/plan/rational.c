@@ -1,0 +1,104 @@
+#include "plan/rational.h"
+
+#include "method/contour.h"
+#include "plan/convergence.h"
+#include "plan/cost.h"
+
+#include <math.h>
+
+enum {
+    LEAST_WIDTH = 8,
+    MOST_WIDTH = 16,
+    NODES = 24,
+    PASSES = 3,      /* typical of contour integration */
+    CHECK_STEPS = 7, /* likewise */
+};
+
+/* In radii: how far the moments should reach. */
+#define CONTOUR_REACH 1.8
+
+/* Starting a worker, which is not worth it to save a shorter factorization. */
+#define WORKER_SECONDS 0.04
+
+void es_design_shift_invert(const es_designer *designer, es_slice *slice)
+{
+    const es_device *device = designer->device;
+    const es_analysis *analysis = device->pencil->analysis;
+    double reduction = log((slice->bounds.high - slice->bounds.low) / fmax(slice->aim, 1e-17));
+    es_slice outline = *slice;
+    es_convergence model;
+
+    es_convergence_model_inverted(&model, slice->range, &designer->survey->density);
+    for (int64_t width = LEAST_WIDTH; width <= MOST_WIDTH; width *= 2) {
+        es_slice trial = outline;
+        double basis = es_convergence_basis(&model, width, fmax(reduction, 1) + 3);
+        trial.shape = ES_RATIONAL;
+        trial.degree = 1;
+        trial.width = width;
+        trial.basis = es_round_up((int64_t)ceil(fmin(basis, (double)device->matrix->rows)), width);
+        trial.matvecs = es_cost_lanczos_matvecs(&trial, model.found);
+        trial.seconds = es_cost_factor(analysis, false, device->threads) +
+                        es_cost_lanczos_seconds(device, &trial, model.found);
+        es_design_capacity(designer, &trial, model.found);
+        if (width == LEAST_WIDTH || es_design_is_better(designer, &trial, slice))
+            *slice = trial;
+    }
+}
+
+static void cost_contour(const es_device *device, es_slice *slice)
+{
+    const es_analysis *analysis = device->pencil->analysis;
+    es_scalar scalar = es_device_scalar(device);
+    int64_t rows = device->matrix->rows,
+            solves = es_circle_solves(slice->degree, es_is_complex(scalar));
+    int64_t width = slice->basis / es_contour_moments(slice->degree),
+            together = es_min(slice->factors, device->threads);
+    double basis = (double)slice->basis, iterations = analysis->drop > 0 ? 30 : 1;
+    double factorizations = slice->factors < solves ? PASSES + CHECK_STEPS : 1;
+    double node = factorizations * es_cost_factor(analysis, true, 1) +
+                  iterations * (PASSES * es_cost_solve(analysis, true, width) +
+                                CHECK_STEPS * es_cost_solve(analysis, true, LEAST_WIDTH));
+
+    slice->matvecs = (double)(solves * (PASSES * width + (int64_t)CHECK_STEPS * LEAST_WIDTH));
+    slice->seconds = node * (double)solves / (double)together +
+                     WORKER_SECONDS * (double)slice->factors +
+                     PASSES * (6 * es_cost_product(device, basis, basis) +
+                               3 * es_lanczos_look_seconds(scalar, basis));
+    slice->capacity = es_max(slice->basis, ES_LEAST_CAPACITY);
+    slice->bytes = es_cost_lanczos_bytes(device, slice) +
+                   es_block_bytes(scalar, rows, slice->basis + 2 * width) +
+                   together * es_block_bytes(ES_COMPLEX_DOUBLE, rows,
+                                             3 * width + (analysis->drop > 0 ? 64 : 0));
+}
+
+es_status es_design_contour(const es_designer *designer, int64_t nodes, es_slice *slice,
+                            es_error *error)
+{
+    const es_device *device = designer->device;
+    es_range range = slice->range,
+             near = es_range_widen(range, (CONTOUR_REACH - 1) * (range.high - range.low) / 2);
+    double basis =
+        fmax(es_density_count(&designer->survey->density, near), 1.4 * slice->count) + 24;
+
+    if (nodes > ES_MOST_NODES)
+        return ES_REFUSE(error,
+                         "degree: for contour it is the number of nodes, which is at most %d",
+                         ES_MOST_NODES);
+    slice->shape = ES_RATIONAL;
+    slice->degree = nodes == ES_AUTO ? NODES : es_round_up(nodes, 2);
+    slice->width = LEAST_WIDTH;
+    slice->basis = es_round_up((int64_t)fmin(basis, (double)device->matrix->rows),
+                               es_contour_moments(slice->degree));
+
+    int64_t solves = es_circle_solves(slice->degree, device->matrix->is_complex);
+    int64_t choices[] = {1, es_min(device->threads, solves), solves};
+    es_slice best = *slice;
+    for (int i = 0; i < ES_COUNT(choices); i++) {
+        slice->factors = choices[i];
+        cost_contour(device, slice);
+        if (i == 0 || es_design_is_better(designer, slice, &best))
+            best = *slice;
+    }
+    *slice = best;
+    return ES_OK;
+}

@@ -1,0 +1,109 @@
+#include "factor/analysis.h"
+
+#include "core/memory.h"
+
+#include <math.h>
+
+/* The entry of M at *at, if it is in this column of this row, and then step past it. */
+static double complex take(const es_matrix *M, int64_t row, int32_t column, int64_t *at)
+{
+    if (*at == M->offsets[row + 1] || M->columns[*at] != column)
+        return 0;
+    const double *value = M->values + (*at)++ * es_matrix_parts(M);
+    return __builtin_complex(value[0], M->is_complex ? value[1] : 0.0);
+}
+
+static int32_t column_at(const es_matrix *M, int64_t row, int64_t at)
+{
+    return (int32_t)(at < M->offsets[row + 1] ? es_min(M->columns[at], row) : row);
+}
+
+static void gather_row(es_analysis *self, int32_t row)
+{
+    const es_matrix *A = &self->pencil->A, *B = &self->pencil->B;
+    int64_t in_a = A->offsets[row], in_b = B->rows ? B->offsets[row] : 0;
+    for (int32_t column = -1; column < row;) {
+        column = (int32_t)es_min(column_at(A, row, in_a), B->rows ? column_at(B, row, in_b) : row);
+        self->entries[self->count++] =
+            (es_entry){row, column, take(A, row, column, &in_a),
+                       B->rows ? take(B, row, column, &in_b) : column == row};
+    }
+}
+
+static es_status thin(es_analysis *self, es_error *error)
+{
+    int64_t kept = 0;
+    double *largest;
+
+    ES_CHECK(ES_NEW(error, largest, self->pencil->A.rows));
+    for (const es_entry *entry = self->entries; entry < self->entries + self->count; entry++) {
+        largest[entry->row] = fmax(largest[entry->row], cabs(entry->a));
+        largest[entry->column] = fmax(largest[entry->column], cabs(entry->a));
+    }
+    for (const es_entry *entry = self->entries; entry < self->entries + self->count; entry++)
+        if (cabs(entry->b) >= self->drop || /* B's diagonal is 1 */
+            cabs(entry->a) > self->drop * fmin(largest[entry->row], largest[entry->column]))
+            self->entries[kept++] = *entry;
+    self->count = kept;
+    free(largest);
+    return ES_OK;
+}
+
+es_status es_analysis_start(es_analysis *analysis, const es_pencil *pencil, double drop,
+                            es_error *error)
+{
+    const es_matrix *A = &pencil->A, *B = &pencil->B;
+    int64_t most = A->rows + es_matrix_entries(A) / 2 + (B->rows ? es_matrix_entries(B) / 2 : 0);
+
+    es_analysis_release(analysis);
+    *analysis = (es_analysis){pencil, .drop = drop};
+    if (A->is_complex && A->rows > ES_MOST_ROWS / 2)
+        return ES_REFUSE(error, "a complex matrix of over %d rows cannot be factored",
+                         ES_MOST_ROWS / 2);
+    ES_CHECK(ES_ALLOCATE(error, analysis->entries, most));
+    for (int32_t row = 0; row < A->rows; row++)
+        gather_row(analysis, row);
+    return drop > 0 ? thin(analysis, error) : ES_OK;
+}
+
+void es_analysis_release(es_analysis *analysis)
+{
+    free(analysis->entries);
+    free(analysis->order);
+    *analysis = (es_analysis){0};
+}
+
+es_status es_analysis_try(es_analysis *analysis, es_ordering ordering, es_error *error)
+{
+    es_status status = ES_OK;
+    int64_t rows = analysis->pencil->A.rows, count = analysis->count;
+    es_request request = {ES_ANALYSE, count, rows, false, true, ordering, 1};
+    es_process process = {0};
+    es_reply reply;
+    int32_t *indices = NULL, *order = NULL;
+
+    ES_TRY(ES_ALLOCATE(error, indices, 2 * count));
+    ES_TRY(ES_ALLOCATE(error, order, rows));
+    for (int64_t i = 0; i < count; i++) {
+        indices[i] = analysis->entries[i].row + 1;
+        indices[count + i] = analysis->entries[i].column + 1;
+    }
+    ES_TRY(es_process_start(&process, error));
+    ES_TRY(es_process_send(&process, &request, sizeof request, error));
+    ES_TRY(es_process_send(&process, indices, 2 * count * (int64_t)sizeof *indices, error));
+    ES_TRY(es_process_await(&process, &reply, error));
+    ES_TRY(es_process_receive(&process, order, rows * (int64_t)sizeof *order, error));
+    if (!analysis->order || reply.flops < analysis->flops) {
+        free(analysis->order);
+        analysis->order = order;
+        order = NULL;
+        analysis->flops = reply.flops;
+        analysis->fill = reply.entries;
+        analysis->bytes = reply.bytes;
+    }
+done:
+    es_process_stop(&process);
+    free(indices);
+    free(order);
+    return status;
+}

@@ -1,0 +1,36 @@
+/* What every factorization of a A + b B shares: the entries, and the order of elimination. */
+#ifndef ES_FACTOR_ANALYSIS_H
+#define ES_FACTOR_ANALYSIS_H
+
+#include "factor/process.h"
+#include "matrix/pencil.h"
+
+#include <complex.h>
+#undef I
+
+/* A position in the lower triangle that A or B has; the whole diagonal is among them. */
+typedef struct {
+    int32_t row, column;
+    double complex a, b;
+} es_entry;
+
+typedef struct es_analysis {
+    const es_pencil *pencil;
+    es_entry *entries;
+    int64_t count;
+    double drop; /* entries under this share of their rows' largest are left out */
+
+    int32_t *order;            /* each row's turn, from 1 */
+    bool is_settled;           /* no other order will be tried */
+    double flops, fill, bytes; /* of a real factor */
+} es_analysis;
+
+/* Gather the entries. Release the analysis whatever this returns; it starts zeroed. */
+es_status es_analysis_start(es_analysis *analysis, const es_pencil *pencil, double drop,
+                            es_error *error);
+void es_analysis_release(es_analysis *analysis);
+
+/* Try an ordering, and keep it if it is the first or takes fewer operations. */
+es_status es_analysis_try(es_analysis *analysis, es_ordering ordering, es_error *error);
+
+#endif

@@ -1,0 +1,172 @@
+/* MUMPS has no Hermitian mode. With a real shift, R + iS goes to it as the real symmetric matrix
+ * whose 2 by 2 blocks are [r -s; s r]: that costs the same as a complex LU, and has each eigenvalue
+ * twice. With a complex shift a real pencil is complex symmetric, and a complex one is general. */
+#include "factor/factor.h"
+
+#include "core/memory.h"
+#include "device/operations.h"
+
+typedef enum { SYMMETRIC, DOUBLED, GENERAL } form;
+
+struct es_factor {
+    const es_analysis *analysis;
+    es_process process;
+    form form;
+    bool is_complex; /* in the worker */
+    int64_t count;   /* entries there */
+    double *buffer;
+    int64_t capacity;
+};
+
+typedef struct {
+    int32_t row, column;
+    double complex value;
+} image;
+
+enum { MOST_IMAGES = 4 };
+
+/* What the worker gets for one entry. Returns how many. */
+static int images_of(form kind, const es_entry *entry, double a, double complex b, image *images)
+{
+    int32_t i = entry->row, j = entry->column;
+    double complex value = a * entry->a + b * entry->b;
+    images[0] = (image){i, j, value};
+    if (kind == GENERAL)
+        images[1] = (image){j, i, a * conj(entry->a) + b * conj(entry->b)};
+    if (kind != DOUBLED)
+        return kind == GENERAL && i != j ? 2 : 1;
+    images[0] = (image){2 * i, 2 * j, creal(value)};
+    images[1] = (image){2 * i + 1, 2 * j + 1, creal(value)};
+    images[2] = (image){2 * i + 1, 2 * j, cimag(value)};
+    images[3] = (image){2 * i, 2 * j + 1, -cimag(value)};
+    return i == j ? 3 : 4;
+}
+
+/* Rows, columns and the order, one after another. */
+static void list_indices(const es_factor *self, int32_t *indices)
+{
+    const es_analysis *analysis = self->analysis;
+    int32_t *rows = indices, *columns = rows + self->count, *order = columns + self->count;
+    image images[MOST_IMAGES];
+    for (int64_t i = 0; i < analysis->count; i++)
+        for (int k = 0, count = images_of(self->form, &analysis->entries[i], 0, 0, images);
+             k < count; k++) {
+            *rows++ = images[k].row + 1;
+            *columns++ = images[k].column + 1;
+        }
+    for (int64_t row = 0; row < analysis->pencil->A.rows; row++) {
+        if (self->form == DOUBLED)
+            *order++ = 2 * analysis->order[row] - 1;
+        *order++ = (self->form == DOUBLED ? 2 : 1) * analysis->order[row];
+    }
+}
+
+es_status es_factor_open(es_factor **factor, const es_analysis *analysis, bool has_complex_shift,
+                         int threads, es_error *error)
+{
+    es_status status = ES_OK;
+    const es_matrix *A = &analysis->pencil->A;
+    form kind = !A->is_complex ? SYMMETRIC : has_complex_shift ? GENERAL : DOUBLED;
+    int64_t rows = kind == DOUBLED ? 2 * A->rows : A->rows;
+    int64_t count =
+        kind == SYMMETRIC ? analysis->count : (kind == GENERAL ? 2 : 4) * analysis->count - A->rows;
+    es_request request = {ES_ANALYSE,      count,          rows,   has_complex_shift,
+                          kind != GENERAL, ES_ORDER_GIVEN, threads};
+    es_reply reply;
+    int32_t *indices = NULL;
+
+    ES_CHECK(ES_NEW(error, *factor, 1));
+    **factor = (es_factor){analysis, .form = kind, .is_complex = has_complex_shift, .count = count};
+    es_process *process = &(*factor)->process;
+    ES_TRY(ES_ALLOCATE(error, indices, 2 * count + rows));
+    list_indices(*factor, indices);
+    ES_TRY(es_process_start(process, error));
+    ES_TRY(es_process_send(process, &request, sizeof request, error));
+    ES_TRY(es_process_send(process, indices, (2 * count + rows) * (int64_t)sizeof *indices, error));
+    ES_TRY(es_process_await(process, &reply, error));
+    ES_TRY(es_process_receive(process, indices, rows * (int64_t)sizeof *indices, error));
+done:
+    free(indices);
+    return status;
+}
+
+void es_factor_close(es_factor **factor)
+{
+    if (!*factor)
+        return;
+    es_process_stop(&(*factor)->process);
+    free((*factor)->buffer);
+    free(*factor);
+    *factor = NULL;
+}
+
+static es_status ask(es_factor *self, es_request request, int64_t numbers, es_reply *reply,
+                     es_error *error)
+{
+    ES_CHECK(es_process_send(&self->process, &request, sizeof request, error));
+    ES_CHECK(
+        es_process_send(&self->process, self->buffer, numbers * (int64_t)sizeof(double), error));
+    return es_process_await(&self->process, reply, error);
+}
+
+es_status es_factor_compute(es_factor *factor, double a, double complex b, es_inertia *inertia,
+                            es_error *error)
+{
+    const es_analysis *analysis = factor->analysis;
+    int64_t numbers = 0;
+    image images[MOST_IMAGES];
+    es_reply reply;
+
+    ES_CHECK(ES_RESERVE(error, factor->buffer, factor->capacity,
+                        (1 + factor->is_complex) * factor->count));
+    for (int64_t i = 0; i < analysis->count; i++)
+        for (int k = 0, count = images_of(factor->form, &analysis->entries[i], a, b, images);
+             k < count; k++) {
+            factor->buffer[numbers++] = creal(images[k].value);
+            if (factor->is_complex)
+                factor->buffer[numbers++] = cimag(images[k].value);
+        }
+    ES_CHECK(ask(factor, (es_request){ES_FACTOR, .count = 0}, numbers, &reply, error));
+    int64_t copies = factor->form == DOUBLED ? 2 : 1;
+    *inertia = (es_inertia){reply.negative / copies, reply.null || reply.negative % copies};
+    return ES_OK;
+}
+
+es_status es_factor_solve(es_factor *factor, es_block X, es_error *error)
+{
+    int64_t numbers = X.rows * es_as_real(X).columns;
+    es_reply reply;
+
+    ES_CHECK(ES_RESERVE(error, factor->buffer, factor->capacity, numbers));
+    es_host_turn(1, X, factor->buffer, true, NULL);
+    ES_CHECK(ask(factor, (es_request){ES_SOLVE, .count = X.columns}, numbers, &reply, error));
+    if (reply.error)
+        return ES_FAIL(error, ES_ERROR_NUMERIC, "a solve was tried with a singular factor");
+    ES_CHECK(es_process_receive(&factor->process, factor->buffer, numbers * (int64_t)sizeof(double),
+                                error));
+    es_host_turn(1, X, factor->buffer, false, NULL);
+    return ES_OK;
+}
+
+es_status es_factor_solve_on(es_factor *factor, es_device *device, es_block X)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_block host;
+
+    if (device->is_host)
+        return es_factor_solve(factor, X, &device->error);
+    ES_TRY(es_scratch_host(device, X.scalar, X.rows, X.columns, &host));
+    ES_TRY(es_block_download(device, X, host));
+    ES_TRY(es_factor_solve(factor, host, &device->error));
+    ES_TRY(es_block_upload(device, host, X));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+void es_factors_release(es_device *device)
+{
+    es_factor_close(&device->shifted);
+    es_factor_close(&device->overlap_factor);
+}

@@ -1,0 +1,155 @@
+/* Contour-integral Rayleigh-Ritz with block moments (Sakurai and Tadano, 2007; Ikegami and Sakurai,
+ * 2010).
+ *
+ *     repeat
+ *         S <- the moments of a block V, which span the eigenvectors in and near the circle
+ *         Rayleigh-Ritz on the numerical range of S
+ *         V <- its filtered self, with more columns if S had full rank
+ *     until each pair in the circle has converged or is spurious
+ *     hand the converged pairs to Lanczos, which checks that they are all, and finds any that are
+ * not
+ *
+ * A pass shrinks errors by about e^-N, if the first eigenvalue that S leaves out is e radii from
+ * the centre. */
+#include "method/contour.h"
+
+#include "core/memory.h"
+#include "method/orthogonalize.h"
+#include "method/ritz.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+/* A direction of S is weak under this share of the strongest. */
+#define WEAK 1e-5
+
+/* In radii: a residual that marks a mixture of eigenvectors from the two sides of the circle. */
+#define SPURIOUS 0.1
+
+enum { MOST_PASSES = 8, MOST_IDLE_PASSES = 2 };
+
+typedef struct {
+    es_device *device;
+    const es_task *task;
+    const es_slice *slice;
+    es_circle circle;
+    es_random random;
+    es_block V, basis;
+    es_known pairs;
+} solver;
+
+es_status es_contour_pass(es_circle *circle, es_device *device, es_block V, es_block *S,
+                          es_known *pairs, bool *is_full)
+{
+    double weakest;
+    ES_CHECK(es_circle_moments(circle, device, V, *S));
+    ES_CHECK(es_block_copy(device, *S, V));
+    ES_CHECK(es_numerical_range(device, S, &weakest));
+    *is_full = weakest > WEAK;
+    pairs->count = S->columns;
+    circle->filter.matvecs += 2 * S->columns;
+    ES_CHECK(es_rayleigh_ritz(device, *S, pairs->values));
+    return es_residuals(device, *S, pairs->values, pairs->residuals);
+}
+
+/* Give V this many columns, the new ones random, and make room for their moments. */
+static es_status widen(solver *self, int64_t width)
+{
+    es_status status = ES_OK;
+    es_device *device = self->device;
+    es_scalar scalar = es_device_scalar(device);
+    int64_t rows = device->matrix->rows, columns = width * es_contour_moments(self->circle.nodes);
+    es_block old = self->V;
+
+    self->V = (es_block){0};
+    es_block_destroy(device, &self->basis);
+    free(self->pairs.values);
+    self->pairs = (es_known){0};
+    ES_TRY(ES_NEW(&device->error, self->pairs.values, 2 * columns));
+    self->pairs.residuals = self->pairs.values + columns;
+    ES_TRY(es_block_create(device, scalar, rows, es_max(columns, ES_LEAST_CAPACITY), &self->basis));
+    ES_TRY(es_block_create(device, scalar, rows, width, &self->V));
+    ES_TRY(es_block_randomize(device, &self->random, self->V));
+done:
+    es_block_destroy(device, &old);
+    return status;
+}
+
+/* The largest residual in the circle, of the pairs that are not spurious. */
+static double worst_inside(const solver *self)
+{
+    const es_known *pairs = &self->pairs;
+    double worst = 0, radius = self->circle.radius;
+    for (int64_t j = 0; j < pairs->count; j++)
+        if (fabs(pairs->values[j] - self->circle.centre) <= radius &&
+            pairs->residuals[j] < SPURIOUS * radius)
+            worst = fmax(worst, pairs->residuals[j]);
+    return worst;
+}
+
+static es_status keep_converged(solver *self)
+{
+    es_mark mark = es_scratch_mark(self->device);
+    es_known *pairs = &self->pairs;
+    int64_t *kept, count = 0;
+
+    ES_CHECK(ES_SCRATCH(self->device, kept, pairs->count));
+    for (int64_t j = 0; j < pairs->count; j++)
+        if (pairs->residuals[j] <= self->slice->aim) {
+            pairs->values[count] = pairs->values[j];
+            pairs->residuals[count] = pairs->residuals[j];
+            kept[count++] = j;
+        }
+    pairs->count = count;
+    es_status status = es_block_select(self->device, self->basis, kept, count);
+    es_scratch_release(self->device, mark);
+    return status;
+}
+
+static es_status refine(solver *self)
+{
+    es_filter *filter = &self->circle.filter;
+    int64_t moments = es_contour_moments(self->circle.nodes);
+    double best = INFINITY;
+
+    ES_CHECK(widen(self, es_max(self->slice->basis / moments, 1)));
+    for (int pass = 1, idle = 0; idle < MOST_IDLE_PASSES; pass++) {
+        es_block S = es_columns(self->basis, 0, self->V.columns * moments);
+        int64_t width = self->V.columns;
+        bool is_full;
+        ES_CHECK(es_contour_pass(&self->circle, self->device, self->V, &S, &self->pairs, &is_full));
+        double worst = worst_inside(self);
+        is_full = is_full && S.columns < S.rows;
+        if (!es_task_report(self->task, filter) || pass == MOST_PASSES ||
+            (worst <= self->slice->aim && !is_full))
+            break;
+        idle = worst < best / 10 || is_full ? 0 : idle + 1;
+        best = is_full ? INFINITY : fmin(best, worst);
+        if (!is_full)
+            continue;
+        ES_CHECK(widen(self, width + width / 2 + 4));
+        es_task_note(self->task, self->slice, "grow",
+                     "the moments had full rank; the block grew to %" PRId64 " vectors",
+                     self->V.columns);
+    }
+    es_block_destroy(self->device, &self->V);
+    return keep_converged(self);
+}
+
+es_status es_contour_solve(es_device *device, const es_task *task, const es_slice *slice)
+{
+    es_status status = ES_OK;
+    solver self = {device, task, slice,
+                   .random = es_random_stream(task->seed,
+                                              ~es_hash_bytes(0, &slice->cuts, sizeof slice->cuts))};
+
+    es_circle_open(&self.circle, slice->range, slice->degree, slice->factors);
+    ES_TRY(refine(&self));
+    ES_TRY(es_lanczos_run(device, task, slice, &self.circle.filter, &self.basis, self.pairs));
+done:
+    es_circle_close(&self.circle);
+    es_block_destroy(device, &self.V);
+    es_block_destroy(device, &self.basis);
+    free(self.pairs.values);
+    return status;
+}

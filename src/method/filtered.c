@@ -1,0 +1,54 @@
+#include "method/filtered.h"
+
+#include "device/operations.h"
+#include "filter/chebyshev.h"
+#include "filter/shift.h"
+
+static es_status create_basis(es_device *device, const es_slice *slice, es_block *basis)
+{
+    return es_block_create(device, es_device_scalar(device), device->matrix->rows, slice->capacity,
+                           basis);
+}
+
+es_status es_lanczos_complete(es_device *device, const es_task *task, const es_slice *slice,
+                              es_block *basis, es_known known)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    es_peak peak;
+    es_chebyshev chebyshev;
+
+    ES_TRY(es_peak_design(&peak, slice->bounds, slice->range, slice->shape, slice->degree,
+                          &device->error));
+    ES_TRY(es_chebyshev_open(&chebyshev, device, &peak, slice->width));
+    ES_TRY(es_lanczos_run(device, task, slice, &chebyshev.filter, basis, known));
+done:
+    es_peak_release(&peak);
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_lanczos_solve(es_device *device, const es_task *task, const es_slice *slice)
+{
+    es_block basis;
+    ES_CHECK(create_basis(device, slice, &basis));
+    es_status status = es_lanczos_complete(device, task, slice, &basis, (es_known){0});
+    es_block_destroy(device, &basis);
+    return status;
+}
+
+es_status es_shift_invert_solve(es_device *device, const es_task *task, const es_slice *slice)
+{
+    es_random random =
+        es_random_stream(task->seed, ~es_hash_bytes(0, &slice->cuts, sizeof slice->cuts));
+    es_shift shift;
+    es_block basis;
+
+    ES_CHECK(es_shift_open(&shift, device, slice->range, slice->aim, &random));
+    if (shift.moves)
+        es_task_note(task, slice, "shift", "the shift was on an eigenvalue, and was moved");
+    ES_CHECK(create_basis(device, slice, &basis));
+    es_status status = es_lanczos_run(device, task, slice, &shift.filter, &basis, (es_known){0});
+    es_block_destroy(device, &basis);
+    return status;
+}
