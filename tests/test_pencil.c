@@ -90,6 +90,17 @@ TEST(a_shift_on_an_eigenvalue_is_moved)
     judge_and_free(planned, spectrum);
 }
 
+TEST(a_point_interval_is_not_lost_in_the_rounding_of_solves)
+{
+    const double values[] = {1e-3, 0.3, 1};
+    for (int seed = 0; seed < 4; seed++) {
+        es_matrix A = planted(values, 3, true, 3, (uint64_t)seed), B = congruent(&A, 0.3, 1);
+        judge_and_free(job_solve(job_plan_pencil(
+                           A, B, "interval=[1, 1]; method=shift-invert; tolerance=1e-12")),
+                       values);
+    }
+}
+
 TEST(a_count_that_disagrees_sends_the_solver_back)
 {
     job *planned =
@@ -220,6 +231,7 @@ int main(int count, char **words)
         cmocka_unit_test(a_diagonal_overlap_only_scales),
         cmocka_unit_test(inertia_counts_exactly_and_knows_when_it_cannot),
         cmocka_unit_test(a_shift_on_an_eigenvalue_is_moved),
+        cmocka_unit_test(a_point_interval_is_not_lost_in_the_rounding_of_solves),
         cmocka_unit_test(a_count_that_disagrees_sends_the_solver_back),
         cmocka_unit_test(the_low_modes_of_a_stiff_problem_have_their_digits),
         cmocka_unit_test(the_contour_error_falls_with_the_nodes_as_predicted),

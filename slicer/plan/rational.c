@@ -20,14 +20,27 @@ enum {
 /* Starting a worker, which is not worth it to save a shorter factorization. */
 #define WORKER_SECONDS 0.04
 
+/* A solve's relative error is rounding over the distance to the nearest eigenvalue. So a very
+ * narrow slice is widened, as far as that takes in only a few more. */
+static void widen_if_narrow(const es_designer *designer, es_slice *slice)
+{
+    const double comfortable = 1e-5, few = 4;
+    double pad = comfortable - (slice->range.high - slice->range.low);
+    while (pad > 1e-14 && es_density_count(&designer->survey->density,
+                                           es_range_widen(slice->range, pad)) > slice->count + few)
+        pad /= 4;
+    slice->range = es_range_widen(slice->range, fmax(pad, 0));
+}
+
 void es_design_shift_invert(const es_designer *designer, es_slice *slice)
 {
     const es_device *device = designer->device;
     const es_analysis *analysis = device->pencil->analysis;
     double reduction = log((slice->bounds.high - slice->bounds.low) / fmax(slice->aim, 1e-17));
-    es_slice outline = *slice;
     es_convergence model;
 
+    widen_if_narrow(designer, slice);
+    es_slice outline = *slice;
     es_convergence_model_inverted(&model, slice->range, &designer->survey->density);
     for (int64_t width = LEAST_WIDTH; width <= MOST_WIDTH; width *= 2) {
         es_slice trial = outline;
@@ -75,6 +88,7 @@ es_status es_design_contour(const es_designer *designer, int64_t nodes, es_slice
                             es_error *error)
 {
     const es_device *device = designer->device;
+    widen_if_narrow(designer, slice);
     es_range range = slice->range,
              near = es_range_widen(range, (CONTOUR_REACH - 1) * (range.high - range.low) / 2);
     double basis =

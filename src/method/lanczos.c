@@ -27,6 +27,7 @@
 enum {
     LEAST_STEPS = 6, /* in a round, before its Ritz values mean anything */
     MOST_WIDTH = 256,
+    PURIFIED_WIDTH = 16,
     PROBE_WIDTH = 8,      /* where the filter has no panels of its own width */
     LARGE_BASIS = 3000,   /* past this, the projected problem costs more than restarting does */
     MOST_RESTARTS = 60,   /* in a row that lock nothing */
@@ -294,6 +295,23 @@ static es_status extract(es_krylov *krylov, int64_t first, int64_t last, double 
     return es_residuals(krylov->device, X, values + first, residuals + first);
 }
 
+/* Rounding in solves leaves Ritz vectors with small parts along distant eigenvectors, and one more
+ * solve takes those out. */
+static es_status purify(es_krylov *krylov, int64_t count, double tolerance, double *values,
+                        double *residuals)
+{
+    int64_t first = 0, last = count;
+    while (first < last && residuals[first] <= tolerance)
+        first++;
+    while (first < last && residuals[last - 1] <= tolerance)
+        last--;
+    for (int64_t j = first; j < last; j += PURIFIED_WIDTH) {
+        es_block X = es_columns(krylov->basis, j, es_min(PURIFIED_WIDTH, last - j));
+        ES_CHECK(krylov->filter->apply(krylov->filter, krylov->device, X, X));
+    }
+    return first < last ? extract(krylov, 0, count, values, residuals) : ES_OK;
+}
+
 /* Turn the locked vectors above the level into eigenvectors of A. Those that meet the tolerance
  * stay locked, in ascending order; the others follow them, as the next round's start. */
 static es_status resolve(solver *self, double tolerance, double *values, double *residuals,
@@ -314,6 +332,8 @@ static es_status resolve(solver *self, double tolerance, double *values, double 
     ES_CHECK(extract(krylov, known, count, values, residuals));
     if (is_entangled(values, residuals, known, count))
         ES_CHECK(extract(krylov, 0, count, values, residuals));
+    if (krylov->filter->is_two_sided)
+        ES_CHECK(purify(krylov, count, tolerance, values, residuals));
     (void)es_task_report(self->task, self->krylov.filter);
 
     krylov->locked = rank_pairs(values, residuals, count, tolerance, order);
