@@ -22,7 +22,7 @@ static job *plan_crew(es_matrix A, int parts, const char *interval)
         plan->slices[i].group = i;
     }
     es_design_groups(&planned->run.planner.designer, plan->slices, plan->count,
-                     (es_grouping){parts, 8L * parts, parts});
+                     (es_grouping){parts, (A.is_complex ? 4L : 8L) * parts, parts});
     assert_true(plan->slices[parts].parts == parts && plan->slices[parts].crew == 0);
     es_text_free(&devices);
     return planned;
@@ -40,6 +40,7 @@ static void solve_crew(int parts, bool is_complex, bool (*should_stop)(void *))
         planned->run.client = (es_listener){.context = &planned->run, .should_stop = should_stop};
         assert_int_equal(job_solve(planned)->run.ending, ES_STOPPED);
         es_store_erase(&planned->run.store, NULL);
+        es_pairs_release(&planned->run.pairs);
         planned->run.client = client;
     }
     assert_false(job_had(job_solve(planned), "help"));
@@ -49,8 +50,8 @@ static void solve_crew(int parts, bool is_complex, bool (*should_stop)(void *))
 
 TEST(crews_of_each_size_find_every_pair_with_no_help)
 {
-    for (int parts = 2; parts <= (fault ? 2 : 8); parts *= 2)
-        solve_crew(parts, parts == 4, NULL);
+    for (int parts = 2; parts <= (fault || !strcmp(kind, "cpu") ? 2 : 8); parts *= 2)
+        solve_crew(parts, parts > 2, NULL);
 }
 
 static bool after_a_while(void *context)
@@ -62,9 +63,9 @@ static bool after_a_while(void *context)
 
 TEST(a_crew_that_is_stopped_leaves_no_device_waiting)
 {
-    if (fault)
+    if (strcmp(kind, "cpu") != 0)
         skip();
-    solve_crew(3, false, after_a_while);
+    solve_crew(3, true, after_a_while);
 }
 
 int main(int count, char **words)

@@ -83,10 +83,19 @@ static void require_recipe_repeats(const job *planned)
 
 TEST(many_devices_share_a_long_recurrence)
 {
-    job *planned = job_plan(load("{model: anderson, shape: [32, 32, 32]}"),
-                            "interval=[-0.1, 0.1]; devices=cpu,cpu,cpu,cpu; threads=4");
+    job *planned =
+        job_plan(load("{model: anderson, shape: [32, 32, 32]}"),
+                 "method=filter-bank; interval=[-0.1, 0.1]; devices=cpu,cpu,cpu,cpu; threads=4");
     assert_true(planned->run.plan.slices[0].parts > 1 && planned->run.plan.exchanged_bytes > 0);
     require_recipe_repeats(planned);
+    job_free(planned);
+}
+
+TEST(the_middle_of_a_solids_spectrum_is_not_factored)
+{
+    job *planned = job_plan(load("{model: anderson, shape: [32, 32, 32]}"),
+                            "interval=[-0.05, 0.05]; threads=2");
+    assert_int_equal(planned->run.plan.slices[0].method, ES_METHOD_FILTER_BANK);
     job_free(planned);
 }
 
@@ -117,6 +126,7 @@ int main(void)
         cmocka_unit_test(a_filter_is_at_least_its_level_on_its_slice),
         cmocka_unit_test(cuts_balance_the_cost_and_each_slice_has_its_own_filter),
         cmocka_unit_test(many_devices_share_a_long_recurrence),
+        cmocka_unit_test(the_middle_of_a_solids_spectrum_is_not_factored),
         cmocka_unit_test(the_end_of_a_spectrum_goes_to_lanczos_and_the_rest_to_the_bank),
         cmocka_unit_test(a_slow_device_takes_only_what_it_can_finish_in_time),
     };

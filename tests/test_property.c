@@ -93,7 +93,7 @@ static bool solve_disguised(es_random *random, const double *planted_values, int
                             int64_t seed)
 {
     static const char *const tolerances[] = {"1e-10", "1e-10", "1e-10", "1e-6", "1e-12"};
-    double values[MOST_ROWS], scale = pow(10, (double)(below(random, 41) - 20));
+    double values[MOST_ROWS] = {0}, scale = pow(10, (double)(below(random, 41) - 20));
     double shift = below(random, 3) ? 0 : (double)(below(random, 201) - 100);
     es_text settings = {0};
     int methods = is_replay ? 3 : ES_METHODS;

@@ -6,7 +6,8 @@
 static const char *const ledger_keys[] = {"database", "output", NULL};
 static const char *const resume_keys[] = {"database", "output", "devices",    "gpu_kernel",
                                           "threads",  "memory", "time_limit", NULL};
-static const char *const verify_keys[] = {"matrix", "devices", "threads", "memory", NULL};
+static const char *const verify_keys[] = {"matrix",  "overlap", "devices",
+                                          "threads", "memory",  NULL};
 static const char *const devices_keys[] = {"matrix", "threads", NULL};
 
 const es_command es_commands[] = {

@@ -4,6 +4,7 @@
 #include "driver/run.h"
 #include "plan/cost.h"
 #include "plan/ordering.h"
+#include "plan/rational.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -146,12 +147,13 @@ static double least_polynomial_seconds(const es_run *run)
            es_cost_step(device, es_device_scalar(device), WIDTH, 3) / run->planner.peers;
 }
 
-/* Plan shift-and-invert, unless asking is too dear or its solves alone would take longer than this.
+/* Plan shift-and-invert, unless asking is too dear or its solves alone would take half as long
+ * as the rival: the dense work takes as much again.
  */
 static es_status try_factoring(es_run *run, double rival, es_plan *plan, int *parts,
                                es_error *error)
 {
-    enum { WIDTH = 16, STEPS = 12, SOLVES_A_PAIR = 2 };
+    enum { WIDTH = 16, STEPS = 12, SOLVES_A_PAIR = 3 };
     const es_analysis *analysis = &run->analysis;
     double asking = es_order_seconds(&run->pencil);
     if (plan->slices ||
@@ -160,10 +162,12 @@ static es_status try_factoring(es_run *run, double rival, es_plan *plan, int *pa
     ES_CHECK(es_order_quickly(&run->pencil, error));
 
     double steps = SOLVES_A_PAIR * es_run_estimated_count(run) / WIDTH / run->team.threads;
-    double least = es_cost_factor(analysis, false, run->team.threads) / ES_BETTER_ORDER +
-                   (steps + STEPS) * es_cost_solve(analysis, false, WIDTH) / sqrt(ES_BETTER_ORDER) +
-                   (analysis->is_settled ? 0 : 2 * asking);
-    return least > 0.6 * rival
+    double growth = es_pivoting_growth(&run->survey, es_survey_range(&run->survey, run->interval));
+    double least =
+        growth * growth * es_cost_factor(analysis, false, run->team.threads) / ES_BETTER_ORDER +
+        growth * (steps + STEPS) * es_cost_solve(analysis, false, WIDTH) / sqrt(ES_BETTER_ORDER) +
+        (analysis->is_settled ? 0 : 2 * asking);
+    return 2 * least > rival
                ? ES_OK
                : plan_factored(run, recipe_with(run, ES_METHOD_SHIFT_INVERT), plan, parts, error);
 }

@@ -20,6 +20,14 @@ enum {
 /* Starting a worker, which is not worth it to save a shorter factorization. */
 #define WORKER_SECONDS 0.04
 
+double es_pivoting_growth(const es_survey *survey, es_range range)
+{
+    const es_density *density = &survey->density;
+    double share =
+        es_density_below(density, (range.low + range.high) / 2) / density->below[density->points];
+    return 1 + fmin(share, 1 - share);
+}
+
 /* A solve's relative error is rounding over the distance to the nearest eigenvalue. So a very
  * narrow slice is widened, as far as that takes in only a few more. */
 static void widen_if_narrow(const es_designer *designer, es_slice *slice)
@@ -41,6 +49,7 @@ void es_design_shift_invert(const es_designer *designer, es_slice *slice)
 
     widen_if_narrow(designer, slice);
     es_slice outline = *slice;
+    double growth = es_pivoting_growth(designer->survey, slice->range);
     es_convergence_model_inverted(&model, slice->range, &designer->survey->density);
     for (int64_t width = LEAST_WIDTH; width <= MOST_WIDTH; width *= 2) {
         es_slice trial = outline;
@@ -50,7 +59,9 @@ void es_design_shift_invert(const es_designer *designer, es_slice *slice)
         trial.width = width;
         trial.basis = es_round_up((int64_t)ceil(fmin(basis, (double)device->matrix->rows)), width);
         trial.matvecs = es_cost_lanczos_matvecs(&trial, model.found);
-        trial.seconds = es_cost_factor(analysis, false, device->threads) +
+        trial.seconds = growth * growth * es_cost_factor(analysis, false, device->threads) +
+                        (growth - 1) * (double)(trial.basis + 9 * width) / (double)width *
+                            es_cost_solve(analysis, false, width) +
                         es_cost_lanczos_seconds(device, &trial, model.found);
         es_design_capacity(designer, &trial, model.found);
         if (width == LEAST_WIDTH || es_design_is_better(designer, &trial, slice))

@@ -4,6 +4,9 @@
 
 #include "plan/design.h"
 
+/* How much the pivots that a shift in this range delays multiply the factor's entries. */
+double es_pivoting_growth(const es_survey *survey, es_range range);
+
 /* Complete an outline. If no design fits the budget, it is the smallest. */
 void es_design_shift_invert(const es_designer *designer, es_slice *slice);
 

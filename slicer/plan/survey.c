@@ -1,9 +1,9 @@
 #include "plan/survey.h"
 
-#include "filter/operator.h"
-#include "plan/bounds.h"
 #include "plan/cost.h"
 #include "plan/ordering.h"
+#include "plan/pace.h"
+#include "plan/scout.h"
 #include "plan/selection.h"
 
 #include <math.h>
@@ -19,77 +19,6 @@
 #define DENSITY_SECONDS 2e-7
 
 enum { FIRST_STEPS = 24, MOST_STEPS = 2000, FEW_EIGENVALUES = 12 };
-
-/* With a B that is well conditioned, the probe is of q(B) A q(B), where q is near the inverse
- * square root. By Ostrowski's theorem its eigenvalues are the pencil's, to within twice q's
- * relative error. */
-#define ROOT_ERROR 5e-3
-
-typedef struct {
-    es_filter filter;
-    es_chebyshev root;
-} stand_in;
-
-static es_status apply_between_roots(es_filter *filter, es_device *device, es_block X, es_block Y)
-{
-    es_chebyshev *root = &((stand_in *)filter)->root;
-    ES_CHECK(root->filter.apply(&root->filter, device, X, root->panels[0]));
-    ES_CHECK(es_block_multiply(device, ES_A, root->panels[0], Y));
-    return root->filter.apply(&root->filter, device, Y, Y);
-}
-
-/* Otherwise it is of B^-1 A itself, which gives the bounds, but a biased density. */
-static es_status apply_operator(es_filter *filter, es_device *device, es_block X, es_block Y)
-{
-    (void)filter;
-    return es_operator_recur(device, &(es_step){.product = 1}, 1, &X, &Y, X);
-}
-
-static bool factors_overlap(const es_device *device)
-{
-    return device->overlap && !device->pencil->inverse_degree;
-}
-
-/* `*seconds` is the nominal cost of a step. */
-static es_status start_probe(es_probe *probe, stand_in *stand, es_device *device, es_random *random,
-                             double *seconds)
-{
-    es_status status = ES_OK;
-    const es_matrix *A = device->matrix;
-    bool is_exact = factors_overlap(device);
-    es_block nothing = {.rows = A->rows, .scalar = es_scalar_of(A->is_complex, is_exact)};
-    int64_t width = es_device_width(device, nothing.scalar) / 2;
-    es_peak series = {0};
-
-    stand->filter = (es_filter){.apply = is_exact ? apply_operator : apply_between_roots};
-    if (device->overlap && !is_exact) {
-        ES_TRY(es_inverse_root_design(&series, device->pencil->overlap_bounds, ROOT_ERROR,
-                                      &device->error));
-        ES_TRY(es_chebyshev_open_on(&stand->root, device, ES_B, &series, nothing.scalar, width));
-    }
-    *seconds = es_cost_product_with(device, ES_A, nothing.scalar, width, 10) +
-               (series.degree ? 2 * (double)series.degree *
-                                    es_cost_product_with(device, ES_B, nothing.scalar, width, 4)
-                              : 0);
-    ES_TRY(es_probe_start(probe, device, random, device->overlap ? &stand->filter : NULL, is_exact,
-                          nothing, width,
-                          is_exact ? 3 * FIRST_STEPS : es_min(MOST_STEPS, A->rows + FIRST_STEPS)));
-done:
-    es_peak_release(&series);
-    return status;
-}
-
-static void find_bounds(es_survey *survey, const es_device *device, const es_probe *probe)
-{
-    double radius = fmax(-survey->discs.low, survey->discs.high);
-    double relative = !device->overlap || factors_overlap(device) ? 0 : 2.1 * ROOT_ERROR;
-    double rounding = !device->overlap          ? ES_SINGLE_ROUNDING
-                      : factors_overlap(device) ? 1e-12 * radius
-                                                : 10 * ES_SINGLE_ROUNDING * radius;
-    es_bounds bounds = es_bounds_of(probe, survey->discs, relative, rounding);
-    survey->bounds = bounds.outer;
-    survey->ritz = bounds.inner;
-}
 
 /* Like renting skis: once the probe has cost as much as some factorizations, buy those. */
 static es_status weigh_census(es_survey *survey, es_device *device, double spent, bool is_last)
@@ -140,41 +69,6 @@ static bool is_sharp(const es_survey *survey, const es_selector *selector)
            es_density_count(density, near) < FEW_EIGENVALUES;
 }
 
-/* Scale the cost model's seconds to this machine as it is now: time sparse and dense products in
- * turn, for a moment. */
-static es_status measure_pace(es_survey *survey, es_device *device, double allowed)
-{
-    enum { STEPS = 4, WIDTH = 16, SHARE = 8 };
-    static const es_step steps[STEPS] = {
-        {1, 0, -1, 0}, {1, 0, -1, 0}, {1, 0, -1, 0}, {1, 0, -1, 0}};
-    es_scalar scalar = es_device_scalar(device);
-    double measured[2] = {0}, rounds = 0;
-    int64_t rows = device->matrix->rows;
-    es_block X, Y, wide;
-    es_dense S;
-
-    ES_CHECK(es_scratch_panel(device, scalar, WIDTH, &X));
-    ES_CHECK(es_scratch_panel(device, scalar, WIDTH, &Y));
-    ES_CHECK(es_scratch_block(device, scalar, rows / SHARE + 1, SHARE * WIDTH, &wide));
-    ES_CHECK(es_scratch_dense(device, scalar, wide.columns, wide.columns, &S));
-    ES_CHECK(es_block_zero(device, wide));
-    do {
-        for (int is_dense = 0; is_dense < 2; is_dense++) {
-            double start = es_now();
-            ES_CHECK(is_dense ? es_block_rotate(device, wide, S)
-                              : es_block_recur(device, ES_A, steps, STEPS, &X, &Y, X));
-            ES_CHECK(device->table->wait(device));
-            measured[is_dense] += es_now() - start;
-        }
-        rounds++;
-    } while (measured[0] + measured[1] < allowed);
-    double sparse = measured[0] / (STEPS * es_cost_product_with(device, ES_A, scalar, WIDTH, 3));
-    double dense = measured[1] * (double)rows / (double)wide.rows /
-                   es_cost_product(device, (double)wide.columns, (double)wide.columns);
-    survey->pace = sqrt(sparse * dense) / rounds;
-    return ES_OK;
-}
-
 es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
                          const es_selector *selector, uint64_t seed, es_interrupt interrupt)
 {
@@ -183,37 +77,39 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
     es_random random = es_random_stream(seed, 0);
     es_range discs =
         device->pencil ? es_pencil_discs(device->pencil) : es_matrix_discs(device->matrix);
-    stand_in stand;
-    es_probe probe;
-    double started = es_now(), step_seconds;
+    int64_t rows = device->matrix->rows;
+    es_scout scout;
+    es_probe *probe = &scout.probe;
+    double started = es_now();
 
     /* The margin covers rounding in the row sums, and gives a zero matrix a width. */
-    *survey = (es_survey){.units = units,
-                          .discs = es_range_widen(discs, 1e-12),
-                          .wants_census = factors_overlap(device)};
-    ES_TRY(start_probe(&probe, &stand, device, &random, &step_seconds));
-    for (int64_t steps = survey->wants_census ? probe.most_steps : FIRST_STEPS;;
-         steps += steps / 3) {
+    *survey = (es_survey){.units = units, .discs = es_range_widen(discs, 1e-12)};
+    ES_TRY(es_scout_start(&scout, device, &random, survey->discs,
+                          es_min(MOST_STEPS, rows + FIRST_STEPS)));
+    survey->wants_census = scout.is_biased;
+    for (int64_t steps = scout.is_biased ? probe->most_steps : FIRST_STEPS;; steps += steps / 3) {
         bool stopping = false;
-        while (probe.steps < steps && es_probe_can_step(&probe) && !stopping) {
-            ES_TRY(es_probe_step(&probe, device));
+        while (probe->steps < steps && es_probe_can_step(probe) && !stopping) {
+            ES_TRY(es_probe_step(probe, device));
             stopping = es_is_interrupted(interrupt);
         }
-        find_bounds(survey, device, &probe);
-        ES_TRY(es_density_estimate(&survey->density, &probe, survey->bounds, device->matrix->rows,
-                                   &device->error));
+        es_bounds bounds = es_bounds_of(probe, survey->discs, scout.relative, scout.rounding);
+        survey->bounds = bounds.outer;
+        survey->ritz = bounds.inner;
+        ES_TRY(es_density_estimate(&survey->density, probe, survey->bounds, rows, &device->error));
         if (stopping || survey->wants_census || is_sharp(survey, selector))
             break;
-        double spent = (double)probe.steps * (step_seconds + DENSITY_SECONDS * (double)probe.steps);
-        ES_TRY(weigh_census(survey, device, spent, probe.steps == MOST_STEPS));
-        if (survey->wants_census || !es_probe_can_step(&probe))
+        double spent =
+            (double)probe->steps * (scout.step_seconds + DENSITY_SECONDS * (double)probe->steps);
+        ES_TRY(weigh_census(survey, device, spent, probe->steps == MOST_STEPS));
+        if (survey->wants_census || !es_probe_can_step(probe))
             break;
     }
     take_norms(survey, device->pencil);
-    survey->matvecs = probe.steps * probe.current.columns;
+    survey->matvecs = probe->steps * probe->current.columns;
     es_scratch_release(device, mark);
     es_scratch_trim(device);
-    ES_TRY(measure_pace(survey, device, fmin(es_now() - started, 0.1)));
+    ES_TRY(es_pace_measure(device, fmin(es_now() - started, 0.1), &survey->pace));
 done:
     es_scratch_release(device, mark);
     es_scratch_trim(device);

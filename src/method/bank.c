@@ -215,7 +215,7 @@ static es_status solve(bank *self)
     es_device *device = self->device;
     const es_task *task = self->task, inner = inner_task(self);
     es_recurrence *recurrence = &self->recurrence;
-    es_ending ending;
+    es_ending ending = ES_SOLVED;
 
     if (task->exchange) {
         ES_CHECK(es_recurrence_design(recurrence, device, task->exchange->slices,

@@ -16,7 +16,7 @@
 
 #include "method/appraisal.h"
 #include "method/probe.h"
-#include "method/ritz.h"
+#include "method/resolution.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -27,7 +27,6 @@
 enum {
     LEAST_STEPS = 6, /* in a round, before its Ritz values mean anything */
     MOST_WIDTH = 256,
-    PURIFIED_WIDTH = 16,
     PROBE_WIDTH = 8,      /* where the filter has no panels of its own width */
     LARGE_BASIS = 3000,   /* past this, the projected problem costs more than restarting does */
     MOST_RESTARTS = 60,   /* in a row that lock nothing */
@@ -248,103 +247,6 @@ static es_status find_all(solver *self)
     return ES_OK;
 }
 
-/* Order the pairs: those that meet the tolerance by value, and then the others. Returns how many
- * meet it. They are nearly in order already. */
-static int64_t rank_pairs(double *values, double *residuals, int64_t count, double tolerance,
-                          int64_t *order)
-{
-    int64_t good = 0, bad = count;
-    for (int64_t j = 0; j < count; j++) {
-        double value = values[j], residual = residuals[j];
-        if (!(residual <= tolerance)) {
-            order[--bad] = j;
-            continue;
-        }
-        int64_t at = good++;
-        for (; at > 0 && values[at - 1] > value; at--) {
-            values[at] = values[at - 1];
-            residuals[at] = residuals[at - 1];
-            order[at] = order[at - 1];
-        }
-        values[at] = value;
-        residuals[at] = residual;
-        order[at] = j;
-    }
-    return good;
-}
-
-/* A known vector may be a mixture of a cluster too tight for the tolerance to tell apart, whose
- * other members have only now been found. Its value is then not exact to rounding. */
-static bool is_entangled(const double *values, const double *residuals, int64_t known,
-                         int64_t count)
-{
-    const double rounding = 1e-14, reach = 100;
-    for (int64_t i = 0; i < known; i++)
-        for (int64_t j = known; j < count && residuals[i] > rounding; j++)
-            if (fabs(values[i] - values[j]) < reach * residuals[i])
-                return true;
-    return false;
-}
-
-static es_status extract(es_krylov *krylov, int64_t first, int64_t last, double *values,
-                         double *residuals)
-{
-    es_block X = es_columns(krylov->basis, first, last - first);
-    krylov->filter->matvecs += 2 * X.columns;
-    ES_CHECK(es_rayleigh_ritz(krylov->device, X, values + first));
-    return es_residuals(krylov->device, X, values + first, residuals + first);
-}
-
-/* Rounding in solves leaves Ritz vectors with small parts along distant eigenvectors, and one more
- * solve takes those out. */
-static es_status purify(es_krylov *krylov, int64_t count, double tolerance, double *values,
-                        double *residuals)
-{
-    int64_t first = 0, last = count;
-    while (first < last && residuals[first] <= tolerance)
-        first++;
-    while (first < last && residuals[last - 1] <= tolerance)
-        last--;
-    for (int64_t j = first; j < last; j += PURIFIED_WIDTH) {
-        es_block X = es_columns(krylov->basis, j, es_min(PURIFIED_WIDTH, last - j));
-        ES_CHECK(krylov->filter->apply(krylov->filter, krylov->device, X, X));
-    }
-    return first < last ? extract(krylov, 0, count, values, residuals) : ES_OK;
-}
-
-/* Turn the locked vectors above the level into eigenvectors of A. Those that meet the tolerance
- * stay locked, in ascending order; the others follow them, as the next round's start. */
-static es_status resolve(solver *self, double tolerance, double *values, double *residuals,
-                         int64_t *order)
-{
-    es_krylov *krylov = &self->krylov;
-    es_device *device = krylov->device;
-    int64_t count = 0, known = self->known.count;
-
-    for (int64_t j = 0; j < krylov->locked; j++)
-        if (krylov->values[j] >= self->level)
-            order[count++] = j;
-    ES_CHECK(es_block_select(device, krylov->basis, order, count));
-    for (int64_t j = 0; j < known; j++) {
-        values[j] = self->known.values[j];
-        residuals[j] = self->known.residuals[j];
-    }
-    ES_CHECK(extract(krylov, known, count, values, residuals));
-    if (is_entangled(values, residuals, known, count))
-        ES_CHECK(extract(krylov, 0, count, values, residuals));
-    if (krylov->filter->is_two_sided)
-        ES_CHECK(purify(krylov, count, tolerance, values, residuals));
-    (void)es_task_report(self->task, self->krylov.filter);
-
-    krylov->locked = rank_pairs(values, residuals, count, tolerance, order);
-    for (int64_t j = 0; j < krylov->locked; j++)
-        krylov->values[j] = krylov->filter->ceiling;
-    krylov->active = 0;
-    krylov->width = self->given = count - krylov->locked;
-    self->known.count = 0; /* if another round is needed, their errors may be why */
-    return es_block_select(device, krylov->basis, order, count);
-}
-
 static es_status deliver(solver *self, const double *values, const double *residuals)
 {
     const es_krylov *krylov = &self->krylov;
@@ -368,8 +270,12 @@ static es_status conclude(solver *self, int polishes, bool *delivered)
     ES_TRY(ES_SCRATCH(device, residuals, self->krylov.locked));
     ES_TRY(ES_SCRATCH(device, order, self->krylov.locked));
     bool is_ambitious = polishes == 0 && self->ending == ES_SOLVED;
-    ES_TRY(resolve(self, is_ambitious ? self->slice->aim : self->slice->tolerance, values,
-                   residuals, order));
+    double tolerance = is_ambitious ? self->slice->aim : self->slice->tolerance;
+    ES_TRY(
+        es_resolve(&self->krylov, self->known, self->level, tolerance, values, residuals, order));
+    (void)es_task_report(self->task, self->krylov.filter);
+    self->given = self->krylov.width;
+    self->known.count = 0; /* if another round is needed, their errors may be why */
     if (self->given && self->ending == ES_SOLVED && polishes == MOST_POLISHES)
         self->ending = ES_INACCURATE;
     *delivered = !self->given || self->ending != ES_SOLVED;

@@ -18,13 +18,18 @@ enum { VECTOR_BYTES = 16, TILE_ROWS = 4 };
 
 enum { LINE_VECTORS = ES_CACHE_LINE / VECTOR_BYTES };
 
-/* Such a function takes its loop counts as constants, and so unrolls into registers. */
+/* Such a function takes its loop counts as constants, and so unrolls into registers. With a
+ * sanitizer's checks in every copy, that would take minutes to compile. */
+#if defined(__SANITIZE_ADDRESS__)
+#define UNROLLED static __attribute__((noinline, noclone))
+#else
 #define UNROLLED static inline __attribute__((always_inline))
+#endif
 
 /* Keeps a pointer in a register of its own: an address with an index costs an extra micro-op. */
 #define OPAQUE(pointer) __asm__("" : "+r"(pointer))
 
-#define EACH_ROW(i) _Pragma("GCC unroll 4") for (int i = 0; i < ES_BUNDLE; i++)
+#define EACH_ROW(i) _Pragma("GCC unroll 4") for (int(i) = 0; (i) < ES_BUNDLE; (i)++)
 
 #define JOIN_(a, b) a##b
 #define JOIN(a, b) JOIN_(a, b)

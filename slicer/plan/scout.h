@@ -1,0 +1,21 @@
+/* The survey's probe, on the cheapest operator that has the pencil's spectrum or nearly so. */
+#ifndef ES_PLAN_SCOUT_H
+#define ES_PLAN_SCOUT_H
+
+#include "filter/chebyshev.h"
+#include "plan/bounds.h"
+
+typedef struct {
+    es_filter filter;
+    es_chebyshev root;
+    es_probe probe;
+    bool is_biased;            /* its density is not to be trusted */
+    double step_seconds;       /* nominal */
+    double relative, rounding; /* how far its eigenvalues may be off */
+} es_scout;
+
+/* It lives on the scratch stack, and must not be moved. `certain` holds the spectrum. */
+es_status es_scout_start(es_scout *scout, es_device *device, es_random *random, es_range certain,
+                         int64_t most_steps);
+
+#endif

@@ -1,0 +1,99 @@
+#include "method/resolution.h"
+
+#include "method/ritz.h"
+
+#include <math.h>
+
+enum { PURIFIED_WIDTH = 16 };
+
+/* Order the pairs: those that meet the tolerance by value, and then the others. Returns how many
+ * meet it. They are nearly in order already. */
+static int64_t rank_pairs(double *values, double *residuals, int64_t count, double tolerance,
+                          int64_t *order)
+{
+    int64_t good = 0, bad = count;
+    for (int64_t j = 0; j < count; j++) {
+        double value = values[j], residual = residuals[j];
+        if (!(residual <= tolerance)) {
+            order[--bad] = j;
+            continue;
+        }
+        int64_t at = good++;
+        for (; at > 0 && values[at - 1] > value; at--) {
+            values[at] = values[at - 1];
+            residuals[at] = residuals[at - 1];
+            order[at] = order[at - 1];
+        }
+        values[at] = value;
+        residuals[at] = residual;
+        order[at] = j;
+    }
+    return good;
+}
+
+/* A known vector may be a mixture of a cluster too tight for the tolerance to tell apart, whose
+ * other members have only now been found. Its value is then not exact to rounding. */
+static bool is_entangled(const double *values, const double *residuals, int64_t known,
+                         int64_t count)
+{
+    const double rounding = 1e-14, reach = 100;
+    for (int64_t i = 0; i < known; i++)
+        for (int64_t j = known; j < count && residuals[i] > rounding; j++)
+            if (fabs(values[i] - values[j]) < reach * residuals[i])
+                return true;
+    return false;
+}
+
+static es_status extract(es_krylov *krylov, int64_t first, int64_t last, double *values,
+                         double *residuals)
+{
+    es_block X = es_columns(krylov->basis, first, last - first);
+    krylov->filter->matvecs += 2 * X.columns;
+    ES_CHECK(es_rayleigh_ritz(krylov->device, X, values + first));
+    return es_residuals(krylov->device, X, values + first, residuals + first);
+}
+
+/* Rounding in solves leaves Ritz vectors with small parts along distant eigenvectors, and one more
+ * solve takes those out. */
+static es_status purify(es_krylov *krylov, int64_t count, double tolerance, double *values,
+                        double *residuals)
+{
+    int64_t first = 0, last = count;
+    while (first < last && residuals[first] <= tolerance)
+        first++;
+    while (first < last && residuals[last - 1] <= tolerance)
+        last--;
+    for (int64_t j = first; j < last; j += PURIFIED_WIDTH) {
+        es_block X = es_columns(krylov->basis, j, es_min(PURIFIED_WIDTH, last - j));
+        ES_CHECK(krylov->filter->apply(krylov->filter, krylov->device, X, X));
+    }
+    return first < last ? extract(krylov, 0, count, values, residuals) : ES_OK;
+}
+
+es_status es_resolve(es_krylov *krylov, es_known given, double level, double tolerance,
+                     double *values, double *residuals, int64_t *order)
+{
+    es_device *device = krylov->device;
+    int64_t count = 0, known = given.count;
+
+    for (int64_t j = 0; j < krylov->locked; j++)
+        if (krylov->values[j] >= level)
+            order[count++] = j;
+    ES_CHECK(es_block_select(device, krylov->basis, order, count));
+    for (int64_t j = 0; j < known; j++) {
+        values[j] = given.values[j];
+        residuals[j] = given.residuals[j];
+    }
+    ES_CHECK(extract(krylov, known, count, values, residuals));
+    if (is_entangled(values, residuals, known, count))
+        ES_CHECK(extract(krylov, 0, count, values, residuals));
+    if (krylov->filter->is_two_sided)
+        ES_CHECK(purify(krylov, count, tolerance, values, residuals));
+
+    krylov->locked = rank_pairs(values, residuals, count, tolerance, order);
+    for (int64_t j = 0; j < krylov->locked; j++)
+        krylov->values[j] = krylov->filter->ceiling;
+    krylov->active = 0;
+    krylov->width = count - krylov->locked;
+    return es_block_select(device, krylov->basis, order, count);
+}
