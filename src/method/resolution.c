@@ -44,6 +44,15 @@ static bool is_entangled(const double *values, const double *residuals, int64_t 
     return false;
 }
 
+/* New vectors are orthogonal to the known ones, and so take on their errors. */
+static bool falls_short(const double *residuals, int64_t known, int64_t count, double tolerance)
+{
+    for (int64_t j = known; j < count && known > 0; j++)
+        if (!(residuals[j] <= tolerance))
+            return true;
+    return false;
+}
+
 static es_status extract(es_krylov *krylov, int64_t first, int64_t last, double *values,
                          double *residuals)
 {
@@ -85,7 +94,8 @@ es_status es_resolve(es_krylov *krylov, es_known given, double level, double tol
         residuals[j] = given.residuals[j];
     }
     ES_CHECK(extract(krylov, known, count, values, residuals));
-    if (is_entangled(values, residuals, known, count))
+    if (is_entangled(values, residuals, known, count) ||
+        falls_short(residuals, known, count, tolerance))
         ES_CHECK(extract(krylov, 0, count, values, residuals));
     if (krylov->filter->is_two_sided)
         ES_CHECK(purify(krylov, count, tolerance, values, residuals));
