@@ -1,9 +1,10 @@
-sources_in(sources core matrix device device/cpu factor filter method)
+sources_in(sources core matrix matrix/formats device device/cpu factor filter method)
 list(FILTER sources EXCLUDE REGEX "cpu/kernels\\.c$")
 add_library(es_numerics STATIC ${sources})
 target_include_directories(es_numerics PUBLIC .)
 target_link_libraries(es_numerics PUBLIC
-  OpenMP::OpenMP_C Threads::Threads LAPACK::LAPACK PkgConfig::LAPACKE PkgConfig::ARCHIVE ${CMAKE_DL_LIBS} m)
+  OpenMP::OpenMP_C Threads::Threads LAPACK::LAPACK PkgConfig::LAPACKE PkgConfig::ARCHIVE ZLIB::ZLIB
+  ${CMAKE_DL_LIBS} m)
 
 # The kernels, once for each instruction set. The processor chooses among them at run time.
 function(add_kernels name)

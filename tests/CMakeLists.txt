@@ -28,8 +28,10 @@ set_tests_properties(portable allocation PROPERTIES ENVIRONMENT EIGENSLICE_ISA=p
 target_link_libraries(test_allocation PRIVATE es_api)
 target_link_options(test_allocation PRIVATE LINKER:--wrap=posix_memalign,--wrap=realloc,--wrap=free)
 
-add_executable(example_lowest ${PROJECT_SOURCE_DIR}/examples/lowest.c)
-target_link_libraries(example_lowest PRIVATE eigenslice)
+foreach(name lowest scf)
+  add_executable(example_${name} ${PROJECT_SOURCE_DIR}/examples/${name}.c)
+  target_link_libraries(example_${name} PRIVATE eigenslice m)
+endforeach()
 
 function(add_python_test name)
   add_test(NAME ${name} COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py -v)

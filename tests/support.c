@@ -125,6 +125,15 @@ es_matrix congruent(es_matrix *A, double coupling, double decades)
     return B;
 }
 
+es_matrix as_dense(es_matrix sparse)
+{
+    es_matrix dense;
+    es_error error;
+    OK(es_matrix_expand(&sparse, sparse.is_complex, &dense, &error), &error);
+    es_matrix_release(&sparse);
+    return dense;
+}
+
 es_matrix load(const char *setting)
 {
     es_matrix matrix;
@@ -151,6 +160,10 @@ static es_matrix copy_of(const es_matrix *A)
     size_t entries = (size_t)es_matrix_entries(A);
     es_matrix copy;
     es_error error;
+    if (A->storage == ES_DENSE) {
+        OK(es_matrix_expand(A, A->is_complex, &copy, &error), &error);
+        return copy;
+    }
     OK(es_matrix_create(&copy, A->rows, (int64_t)entries, A->is_complex, &error), &error);
     memcpy(copy.offsets, A->offsets, (size_t)(A->rows + 1) * sizeof *A->offsets);
     memcpy(copy.columns, A->columns, entries * sizeof *A->columns);
@@ -242,7 +255,8 @@ static double complex product_at(const es_matrix *M, const double *x, bool is_co
     if (!M->rows)
         return entry(x, is_complex, i);
     for (int64_t at = M->offsets[i]; at < M->offsets[i + 1]; at++)
-        sum += entry(M->values, M->is_complex, at) * entry(x, is_complex, M->columns[at]);
+        sum +=
+            entry(M->values, M->is_complex, at) * entry(x, is_complex, es_matrix_column(M, i, at));
     return sum;
 }
 

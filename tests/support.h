@@ -42,6 +42,9 @@ es_matrix planted(const double *values, int64_t rows, bool is_complex, int layer
  */
 es_matrix congruent(es_matrix *A, double coupling, double decades);
 
+/* It takes the place of the sparse one. */
+es_matrix as_dense(es_matrix sparse);
+
 /* From a `matrix` setting. */
 es_matrix load(const char *setting);
 

@@ -217,9 +217,9 @@ TEST(a_worker_that_dies_is_an_error_that_says_so)
     es_process process = {0};
     es_error error;
     es_reply reply;
-    OK(es_process_start(&process, &error), &error);
+    OK(es_mumps_start(&process, &error), &error);
     kill(process.id, SIGKILL);
-    assert_int_equal(es_process_await(&process, &reply, &error), ES_ERROR_SYSTEM);
+    assert_int_equal(es_mumps_await(&process, &reply, &error), ES_ERROR_SYSTEM);
     assert_non_null(strstr(error.message, "signal 9"));
 }
 

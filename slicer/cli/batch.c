@@ -1,4 +1,6 @@
 #include "cli/commands.h"
+#include "core/memory.h"
+#include "ledger/results.h"
 #include "ledger/summary.h"
 
 /* A job that could not be read has no run, and so the number 0. */
@@ -17,10 +19,18 @@ static es_result refuse(const es_job *job, bool json)
     return es_console_outcome(es_console_print(&text, &error), &error) ? ES_FAILURE : result;
 }
 
-es_result es_for_each_job(const es_arguments *arguments,
-                          es_result (*each)(const es_options *options, bool json))
+es_status es_chain_advance(es_chain *chain, const char *folder, bool is_temporary, es_error *error)
+{
+    if (chain->is_temporary && chain->folder)
+        es_results_remove_vectors(chain->folder);
+    chain->is_temporary = is_temporary;
+    return es_string_set(error, &chain->folder, folder);
+}
+
+es_result es_for_each_job(const es_arguments *arguments, es_job_function *each)
 {
     es_batch batch;
+    es_chain chain = {0};
     es_error error;
     es_status status =
         es_batch_read(&batch, arguments->operand, es_arguments_flags(arguments), &error);
@@ -31,7 +41,11 @@ es_result es_for_each_job(const es_arguments *arguments,
         bool is_skipped = i > 0 && es_console_is_interrupted(NULL);
         es_result result = is_skipped             ? ES_INCOMPLETE
                            : job->status != ES_OK ? refuse(job, arguments->json)
-                                                  : each(&job->options, arguments->json);
+                                                  : each(job, &chain, arguments);
+        if (!job->is_followed) {
+            (void)es_chain_advance(&chain, NULL, false, &error);
+            es_heritage_release(&chain.heritage);
+        }
         if (result != ES_SUCCESS && (gravest == ES_SUCCESS || result < gravest))
             gravest = result;
     }

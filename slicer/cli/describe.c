@@ -45,6 +45,11 @@ void es_describe_outcome(const es_record *record, es_text *text)
                          record->slice_count, record->slice_count == 1 ? "" : "s",
                          es_format_count(record->matvecs).text,
                          es_format_bytes(record->peak_bytes).text);
+    if (record->previous && es_label_is(record->status, "complete"))
+        es_describe_line(
+            text, "start",
+            "run %" PRId64 "; against the first run of the chain it saved %s matvecs and %.2f s",
+            record->previous, es_format_count(record->saved_matvecs).text, record->saved_seconds);
     if (record->folder)
         es_describe_line(text, "folder", "%s", record->folder);
 }

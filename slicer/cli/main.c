@@ -8,6 +8,8 @@ static const char *const resume_keys[] = {"database", "output", "devices",    "g
                                           "threads",  "memory", "time_limit", NULL};
 static const char *const verify_keys[] = {"matrix",  "overlap", "devices",
                                           "threads", "memory",  NULL};
+static const char *const info_keys[] = {"variable", "rows", "scalar", "first_index", NULL};
+static const char *const no_keys[] = {NULL};
 static const char *const devices_keys[] = {"matrix", "threads", NULL};
 
 const es_command es_commands[] = {
@@ -20,6 +22,9 @@ const es_command es_commands[] = {
     {"show", es_command_show, "RUN", ledger_keys, "show one run: its phases, slices and events"},
     {"devices", es_command_devices, "", devices_keys,
      "show what would be used, and why a GPU is not; --benchmark times each"},
+    {"info", es_command_info, "FILE", info_keys,
+     "describe a matrix file, and what was assumed in reading it"},
+    {"schema", es_command_schema, "", no_keys, "print a JSON Schema of job files, for an editor"},
     {0},
 };
 

@@ -57,8 +57,9 @@ static void format_words(const es_run *run, const es_record *record, es_text *te
                          run->team.devices[i]->description);
     es_describe_line(text, "why", "%s", run->why);
     es_describe_line(text, "check", "%s",
-                     run->certifies ? "a random probe of each slice, and inertia"
-                                    : "a random probe of each slice");
+                     es_method_needs_host(run->plan.slices->method) ? "the method proves its count"
+                     : run->certifies ? "a random probe of each slice, and inertia"
+                                      : "a random probe of each slice");
     es_describe_line(text, "time", "about %s, without reading and writing",
                      es_format_seconds(record->predicted_seconds).text);
     es_describe_line(text, "memory", "about %s, of %s allowed",
@@ -69,8 +70,10 @@ static void format_words(const es_run *run, const es_record *record, es_text *te
     es_describe_slices(record, true, text);
 }
 
-static es_result plan_job(const es_options *options, bool json)
+/* The problems of a sequence are planned as if each were the first. */
+static es_result plan_job(const es_job *job, es_chain *chain, const es_arguments *arguments)
 {
+    const es_options *options = &job->options;
     es_status status = ES_OK;
     es_error error;
     es_pencil pencil = {0};
@@ -79,12 +82,13 @@ static es_result plan_job(const es_options *options, bool json)
     es_text text = {0};
     double started = es_now();
 
+    (void)chain;
     ES_TRY(es_pencil_load(options, &pencil, (es_remarks){es_console_remark, NULL}, &error));
     ES_TRY(es_run_plan(&run, options, &pencil, (es_listener){.event = es_console_event}, started,
                        &error));
     ES_TRY(es_record_start(&record, options, &error));
     ES_TRY(es_record_plan(&record, &run, &error));
-    (json ? format_json : format_words)(&run, &record, &text);
+    (arguments->json ? format_json : format_words)(&run, &record, &text);
     ES_TRY(es_console_print(&text, &error));
 done:
     es_record_release(&record);

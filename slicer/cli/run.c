@@ -24,7 +24,8 @@ typedef struct {
     es_meter meter;
     es_seconds earlier; /* of the attempts before this one */
     double started;
-    bool is_planned;
+    bool is_planned, keeps_vectors;
+    es_heritage *heritage; /* or NULL */
     es_error error;
 } attempt;
 
@@ -64,8 +65,9 @@ static es_status on_piece(void *context, const es_piece_facts *facts, es_error *
 
 static es_status check_same_matrix(const attempt *self, const es_pencil *pencil, es_error *error)
 {
-    es_label fingerprint = es_fingerprint_label(es_pencil_fingerprint(pencil));
-    if (!*self->record.fingerprint.text || es_label_is(self->record.fingerprint, fingerprint.text))
+    if (!*self->record.fingerprint.text ||
+        es_label_is(self->record.fingerprint,
+                    es_fingerprint_label(es_pencil_fingerprint(pencil)).text))
         return ES_OK;
     return ES_REFUSE(error,
                      "the matrix %s, or its overlap, has changed since run %" PRId64 " began",
@@ -77,8 +79,11 @@ static es_status plan(attempt *self, const es_options *options)
     es_status status = ES_OK;
     es_error *error = &self->error;
     es_listener listener = {self, es_console_is_interrupted, on_progress, on_event, on_piece};
-    es_pencil pencil;
+    es_pencil pencil = {0};
 
+    self->keeps_vectors |= options->vectors;
+    if (self->heritage)
+        es_heritage_give(self->heritage, &pencil);
     ES_TRY(es_pencil_load(options, &pencil, (es_remarks){on_remark, self}, error));
     ES_TRY(check_same_matrix(self, &pencil, error));
     ES_TRY(es_run_plan(&self->run, options, &pencil, listener, self->started, error));
@@ -128,6 +133,23 @@ static void add_up_seconds(attempt *self, double writing)
                                         earlier->total + es_now() - self->started};
 }
 
+static double work_seconds(const es_record *record)
+{
+    return record->seconds.plan + record->seconds.solve + record->seconds.merge;
+}
+
+static es_status record_saving(attempt *self)
+{
+    es_record *record = &self->record, previous;
+    if (!record->previous)
+        return ES_OK;
+    es_status status = es_ledger_load(&self->ledger, record->previous, &previous);
+    record->saved_matvecs = previous.matvecs + previous.saved_matvecs - record->matvecs;
+    record->saved_seconds = work_seconds(&previous) + previous.saved_seconds - work_seconds(record);
+    es_record_release(&previous);
+    return status;
+}
+
 static es_status write_results(attempt *self)
 {
     es_error *error = &self->error;
@@ -138,10 +160,13 @@ static es_status write_results(attempt *self)
     ES_CHECK(es_record_plan(record, &self->run, error)); /* it may have been made anew */
     ES_CHECK(record_pieces(self));
     ES_CHECK(es_record_result(record, &self->run, error));
-    if (self->run.options->vectors)
+    if (self->keeps_vectors) {
+        ES_CHECK(es_results_write_guards(&self->folder, &self->run.guards, error));
         ES_CHECK(es_results_commit_vectors(&self->run.pairs, error));
+    }
     ES_CHECK(es_results_write_values(&self->folder, &self->run.pairs, record, error));
     add_up_seconds(self, es_now() - start);
+    ES_CHECK(record_saving(self));
     es_summary_format(record, &json);
     es_status status = es_text_check(&json, error);
     if (status == ES_OK)
@@ -222,24 +247,33 @@ static es_status begin(attempt *self, const es_options *options)
     strrchr(parent, '/')[1] = '\0';
     ES_TRY(es_folder_make(parent, error));
     ES_TRY(es_database_open(&self->ledger, options->database, true, error));
+    if (options->start)
+        ES_TRY(es_ledger_owner(&self->ledger, options->start, &self->record.previous));
     ES_TRY(es_ledger_add(&self->ledger, &self->record, options->output, &self->folder));
 done:
     free(parent);
     return status;
 }
 
-static es_result run_job(const es_options *options, bool json)
+static es_result run_job(const es_job *job, es_chain *chain, const es_arguments *arguments)
 {
     es_status status = ES_OK;
-    attempt self = {.started = es_now()};
+    attempt self = {
+        .started = es_now(), .keeps_vectors = job->is_followed, .heritage = &chain->heritage};
+    es_options options = es_heritage_options(&chain->heritage, &job->options);
 
-    ES_TRY(begin(&self, options));
-    ES_TRY(plan(&self, options));
+    options.start = chain->folder ? chain->folder : options.start;
+    ES_TRY(begin(&self, &options));
+    ES_TRY(plan(&self, &options));
     ES_TRY(solve_and_write(&self));
+    if (job->is_followed) {
+        ES_TRY(es_chain_advance(chain, self.record.folder, !options.vectors, &self.error));
+        ES_TRY(es_heritage_take(&chain->heritage, &self.run, &self.error));
+    }
 done:
     if (status != ES_OK)
         record_failure(&self);
-    return conclude(&self, status, json);
+    return conclude(&self, status, arguments->json);
 }
 
 es_result es_command_run(const es_arguments *arguments)
@@ -250,7 +284,17 @@ es_result es_command_run(const es_arguments *arguments)
 
 /* ---- resume ---- */
 
-/* The job as it was asked for, but without its time limit: that was the earlier attempt's. */
+static bool can_start_from(const char *path)
+{
+    es_start start;
+    es_error ignored;
+    es_status status = es_start_open(&start, path, &ignored);
+    es_start_release(&start);
+    return status == ES_OK;
+}
+
+/* The job as it was asked for, but without its time limit, which was the earlier attempt's, or a
+ * start that has gone. */
 static es_status read_job(attempt *self, const es_arguments *arguments, es_batch *batch)
 {
     es_text text = {0};
@@ -262,6 +306,9 @@ static es_status read_job(attempt *self, const es_arguments *arguments, es_batch
     es_text_free(&text);
     if (status == ES_OK && !es_arguments_has(arguments, "time_limit"))
         batch->jobs[0].options.time_limit = ES_AUTO;
+    if (status == ES_OK && batch->jobs[0].options.start &&
+        !can_start_from(batch->jobs[0].options.start))
+        status = es_string_set(&self->error, &batch->jobs[0].options.start, NULL);
     return status;
 }
 

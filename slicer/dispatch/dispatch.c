@@ -111,6 +111,12 @@ static void note(const es_task *task, const es_slice *slice, const char *kind, c
     pthread_mutex_unlock(&self->all->lock);
 }
 
+/* Halves are no smaller for a method that works from an end, or on the whole matrix. */
+static bool can_split(const worker *self, const es_slice *slice)
+{
+    return self->task.retries < MOST_RETRIES && !es_method_is_whole(slice->method);
+}
+
 /* Queue the slice's two halves in its place, each designed for this budget. */
 static es_status split(worker *self, const es_slice *slice, int64_t budget, const char *cause)
 {
@@ -160,6 +166,14 @@ static es_status keep(worker *self, const es_slice *slice, const es_answer *answ
     es_piece_facts facts = es_piece_planned(slice);
 
     facts.is_solved = answer->ending == ES_SOLVED;
+    facts.is_proved = answer->proof.is_proved;
+    facts.is_ranked = slice->last_rank > 0;
+    facts.skipped = answer->proof.skipped;
+    if (facts.is_ranked) {
+        es_units units = all->dispatcher->planner->designer.survey->units;
+        facts.cuts = (es_range){es_to_user(units, answer->proof.reach.low),
+                                es_to_user(units, answer->proof.reach.high)};
+    }
     facts.count = answer->vectors.columns;
     facts.matvecs = answer->matvecs;
     facts.seconds = self->solving / (double)self->task.count;
@@ -185,8 +199,7 @@ static es_status deliver(const es_task *task, const es_slice *slice, const es_an
     worker *self = task->context;
     es_ending ending = answer->ending;
     es_status status = ES_OK;
-    bool queued =
-        (ending == ES_CROWDED || ending == ES_STALLED) && self->task.retries < MOST_RETRIES;
+    bool queued = (ending == ES_CROWDED || ending == ES_STALLED) && can_split(self, slice);
 
     if (slice == task->slices)
         self->solving = es_now() - self->started;
@@ -211,7 +224,7 @@ static es_status recover(worker *self, es_status fault)
 {
     shared *all = self->all;
     es_error cause = self->device->error;
-    bool shrinks = fault == ES_ERROR_MEMORY && self->task.retries < MOST_RETRIES;
+    bool shrinks = fault == ES_ERROR_MEMORY && can_split(self, self->task.slices);
     if (!shrinks && !es_team_lose(all->dispatcher->team, self->device, fault,
                                   self->task.slices->index, all->dispatcher->listener))
         return fault;
@@ -241,6 +254,8 @@ static void run_task(worker *self, es_worker_state *state)
                     .count = self->task.count,
                     .seed = dispatcher->seed,
                     .exchange = es_crews_find(&all->crews, self->task.slices),
+                    .start = dispatcher->start,
+                    .guards = self->task.retries ? NULL : dispatcher->guards,
                     .proceed = proceed,
                     .note = note,
                     .deliver = deliver,

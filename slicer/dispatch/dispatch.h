@@ -11,6 +11,8 @@ typedef struct {
     es_store *store;
     const es_listener *listener;
     uint64_t seed;
+    const es_start *start; /* or NULL */
+    es_array *guards;      /* or NULL; for a plan of one task */
 
     /* Set by es_dispatch: */
     es_ending ending;    /* ES_SOLVED, or the gravest reason why some slice is not */

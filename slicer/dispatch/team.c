@@ -235,7 +235,8 @@ es_status es_team_open_part(const es_team *team, int parts, es_device **device, 
 
 es_status es_team_divide(es_team *team, int parts, es_error *error)
 {
-    close_device(team->devices[--team->count]);
+    while (team->count)
+        close_device(team->devices[--team->count]);
     for (team->names.count = 0; team->names.count < parts; team->names.count++)
         team->names.items[team->names.count] = (es_device_name){ES_DEVICE_CPU, team->names.count};
     return add_cpus(team, parts, error);

@@ -36,8 +36,7 @@ es_status es_team_regroup(es_team *team, const es_listener *listener, bool *chan
 /* Set aside this much of each device's budget, on the host. */
 void es_team_reserve(es_team *team, int64_t bytes);
 
-/* For a team of one CPU device: one of so many parts of it, to plan with; and the division itself.
- */
+/* One of so many parts of the CPU, to plan with; and making those parts the whole team. */
 es_status es_team_open_part(const es_team *team, int parts, es_device **device, es_error *error);
 es_status es_team_divide(es_team *team, int parts, es_error *error);
 

@@ -1,15 +1,26 @@
 /* The public API. */
 #include "eigenslice.h"
 
+#include "core/machine.h"
 #include "core/memory.h"
 #include "driver/result.h"
-#include "driver/run.h"
+#include "driver/warm.h"
+#include "matrix/lent.h"
 #include "matrix/load.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static const char *const role_keys[] = {"matrix", "overlap"};
 
 struct es_solver {
     es_options options;
+    es_lent lent[2];
     es_pairs pairs;
     es_tape vectors;
+    int64_t matvecs;
+    es_array guards;
+    es_heritage heritage;
     es_error error;
 };
 
@@ -34,6 +45,8 @@ static void forget_results(es_solver *solver)
 {
     es_pairs_release(&solver->pairs);
     es_tape_close(&solver->vectors);
+    es_array_release(&solver->guards);
+    solver->matvecs = 0;
 }
 
 void es_solver_destroy(es_solver *solver)
@@ -41,42 +54,140 @@ void es_solver_destroy(es_solver *solver)
     if (!solver)
         return;
     forget_results(solver);
+    es_heritage_release(&solver->heritage);
     es_options_release(&solver->options);
     free(solver);
+}
+
+static es_status set(es_solver *solver, const char *key, const char *value)
+{
+    const es_option *option;
+    if (!key || !value)
+        return ES_REFUSE(&solver->error, "a key or its value is NULL");
+    ES_CHECK(es_options_set(&solver->options, key, value, &solver->error));
+    ES_CHECK(es_option_find(key, NULL, &option, &solver->error));
+    for (int role = 0; role < ES_COUNT(role_keys); role++)
+        if (!strcmp(option->key, role_keys[role]))
+            solver->lent[role] = (es_lent){0};
+    return ES_OK;
 }
 
 es_result es_solver_set(es_solver *solver, const char *key, const char *value)
 {
     solver->error = (es_error){0};
-    if (!key || !value)
-        return es_result_of(ES_REFUSE(&solver->error, "a key or its value is NULL"));
-    return es_result_of(es_options_set(&solver->options, key, value, &solver->error));
+    return es_result_of(set(solver, key, value));
 }
 
-es_result es_solver_run(es_solver *solver)
+static es_result lend(es_solver *solver, es_role role, es_lent lent, bool is_whole)
+{
+    es_error *error = &solver->error;
+    *error = (es_error){0};
+    if (role != ES_MATRIX && role != ES_OVERLAP)
+        return es_result_of(ES_REFUSE(error, "the role is neither ES_MATRIX nor ES_OVERLAP"));
+    if (lent.rows < 1 || lent.rows > ES_MOST_ROWS)
+        return es_result_of(ES_REFUSE(error,
+                                      "%s: %" PRId64 " rows is outside the limits of 1 and %d",
+                                      role_keys[role], lent.rows, ES_MOST_ROWS));
+    if (!is_whole)
+        return es_result_of(ES_REFUSE(error, "%s: a pointer is NULL", role_keys[role]));
+    solver->lent[role] = lent;
+    return ES_SUCCESS;
+}
+
+es_result es_solver_set_dense(es_solver *solver, es_role role, int64_t rows, int is_complex,
+                              const double *values)
+{
+    return lend(solver, role, (es_lent){rows, is_complex, ES_DENSE, .values = values}, values);
+}
+
+es_result es_solver_set_sparse(es_solver *solver, es_role role, int64_t rows, int is_complex,
+                               const int64_t *offsets, const int32_t *columns, const double *values)
+{
+    return lend(solver, role,
+                (es_lent){rows, is_complex, ES_SPARSE, offsets, columns, .values = values},
+                offsets && columns && values);
+}
+
+static es_status load(es_solver *solver, es_pencil *pencil)
+{
+    es_matrix *matrices[] = {&pencil->A, &pencil->B};
+    ES_CHECK(es_options_check(&solver->options, solver->lent[ES_MATRIX].rows, &solver->error));
+    for (int role = 0; role < ES_COUNT(matrices); role++) {
+        es_status status =
+            solver->lent[role].rows
+                ? es_lent_copy(&solver->lent[role], matrices[role], (es_remarks){0}, &solver->error)
+                : ES_OK;
+        if (status != ES_OK) {
+            es_error_prefix(&solver->error, "%s: ", role_keys[role]);
+            return status;
+        }
+    }
+    return es_pencil_load(&solver->options, pencil, (es_remarks){0}, &solver->error);
+}
+
+/* The last results become the start, if there are any that fit. */
+static es_status take_start(es_solver *solver, int64_t rows, es_start *start)
+{
+    const es_pairs *pairs = &solver->pairs;
+    if (!solver->vectors.memory || pairs->rows != rows)
+        return solver->options.start ? es_start_open(start, solver->options.start, &solver->error)
+                                     : ES_OK;
+    start->vectors = (es_array){es_element_of_doubles(es_is_complex(pairs->scalar)), rows,
+                                pairs->count, true, .data = solver->vectors.memory};
+    start->guards = solver->guards;
+    solver->vectors.memory = NULL;
+    solver->guards = (es_array){0};
+    return ES_OK;
+}
+
+static void keep_results(es_solver *solver, es_run *run)
+{
+    es_error_write(&solver->error, "%s", es_run_reason(run));
+    solver->pairs = run->pairs;
+    solver->guards = run->guards;
+    solver->matvecs = run->matvecs;
+    run->pairs = (es_pairs){0};
+    run->guards = (es_array){0};
+}
+
+es_result es_solver_run_next(es_solver *solver)
 {
     es_status status = ES_OK;
     es_error *error = &solver->error;
+    es_options options = es_heritage_options(&solver->heritage, &solver->options);
     es_pencil pencil = {0};
+    es_start start = {0};
     es_run run = {0};
     double started = es_now();
+    int threads = es_machine_use_threads(options.threads);
 
+    ES_TRY(load(solver, &pencil));
+    ES_TRY(take_start(solver, pencil.A.rows, &start));
     forget_results(solver);
-    ES_TRY(es_options_check(&solver->options, error));
-    ES_TRY(es_pencil_load(&solver->options, &pencil, (es_remarks){0}, error));
-    ES_TRY(es_run_plan(&run, &solver->options, &pencil, (es_listener){0}, started, error));
+    es_heritage_give(&solver->heritage, &pencil);
+    ES_TRY(es_run_plan_from(&run, &options, &pencil, &start, (es_listener){0}, started, error));
     ES_TRY(es_run_solve(&run, &solver->vectors, 0, error));
-    es_error_write(error, "%s", es_run_reason(&run));
-    solver->pairs = run.pairs;
-    run.pairs = (es_pairs){0};
+    ES_TRY(es_heritage_take(&solver->heritage, &run, error));
+    keep_results(solver, &run);
 done:
-    if (status != ES_OK || !solver->options.vectors)
+    if (status != ES_OK)
+        forget_results(solver);
+    if (!solver->options.vectors)
         es_tape_close(&solver->vectors);
     es_result result =
         status == ES_OK && run.ending != ES_SOLVED ? ES_INCOMPLETE : es_result_of(status);
     es_run_close(&run);
+    es_start_release(&start);
     es_pencil_release(&pencil);
+    es_machine_use_threads(threads);
     return result;
+}
+
+es_result es_solver_run(es_solver *solver)
+{
+    forget_results(solver);
+    es_heritage_release(&solver->heritage);
+    return es_solver_run_next(solver);
 }
 
 const char *es_solver_message(const es_solver *solver)
@@ -97,6 +208,11 @@ int es_solver_is_complex(const es_solver *solver)
 int64_t es_solver_count(const es_solver *solver)
 {
     return solver->pairs.count;
+}
+
+int64_t es_solver_matvecs(const es_solver *solver)
+{
+    return solver->matvecs;
 }
 
 const double *es_solver_eigenvalues(const es_solver *solver)

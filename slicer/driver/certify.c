@@ -30,6 +30,8 @@ es_status es_certify_decide(es_run *run, es_error *error)
     const es_analysis *analysis = &run->analysis;
     es_wish wish = run->options->certify;
 
+    if (run->plan.slices->method == ES_METHOD_DENSE) /* which is proof enough */
+        wish = ES_NO;
     run->certifies =
         wish == ES_YES ||
         (wish == ES_WHEN_CHEAP && analysis->order && analysis->drop == 0 &&

@@ -1,10 +1,11 @@
-/* The choice between polynomials and factorizations, and of how many devices the CPU should be. */
+/* The choice of the method, and of how many devices the CPU should be. */
 #include "core/number.h"
 #include "device/operations.h"
 #include "driver/run.h"
 #include "plan/cost.h"
 #include "plan/ordering.h"
 #include "plan/rational.h"
+#include "plan/whole.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -190,42 +191,152 @@ static void explain(es_run *run, double polynomial, const es_plan *factored, boo
                  es_format_seconds(factored->seconds * run->survey.pace).text, bound, rival.text);
 }
 
+/* ---- The methods that take all their slices at once ---- */
+
+static es_status plan_whole(const es_run *run, es_recipe recipe, es_plan *plan, bool *fits,
+                            es_error *error)
+{
+    es_designer designer = run->planner.designer;
+    if (es_method_needs_host((es_method)recipe.method.number)) {
+        designer.device = run->team.host;
+        designer.budget = run->planner.spare;
+    }
+    ES_CHECK(es_plan_whole(&designer, &run->selector, run->interval, recipe, plan, error));
+    *fits = plan->bytes <= designer.budget;
+    return ES_OK;
+}
+
+static es_status adopt_whole(es_run *run, es_plan *plan, es_error *error)
+{
+    es_team *team = &run->team;
+    es_plan_release(&run->plan);
+    run->plan = *plan;
+    *plan = (es_plan){0};
+    if (!es_method_needs_host(run->plan.slices->method) ||
+        (team->count == 1 && team->devices[0]->is_host))
+        return ES_OK;
+    if (run->options->devices.count)
+        es_listener_tell(&run->client,
+                         (es_event){"fallback", NULL, -1,
+                                    "this method runs on the CPU, as one device", ES_NOTE});
+    ES_CHECK(es_team_divide(team, 1, error));
+    es_run_make_planner(run);
+    return ES_OK;
+}
+
+/* A dense factor of a B that is ill conditioned or badly scaled may cost the tolerance. */
+static es_status is_candidate(const es_run *run, es_method method, bool *is, es_error *error)
+{
+    const es_pencil *pencil = &run->pencil;
+    const es_team *team = &run->team;
+    bool has_host = !run->options->devices.count || (team->count == 1 && team->devices[0]->is_host);
+
+    if (method == ES_METHOD_SUBSPACE)
+        *is = es_start_count(&run->start) || pencil->A.storage == ES_DENSE;
+    else if (method == ES_METHOD_DENSE)
+        *is = has_host &&
+              (!pencil->B.rows || (pencil->inverse_degree && run->survey.strictness > 1e-3));
+    else if ((*is = has_host))
+        return es_suits_partition(pencil, &run->selector, is, error);
+    return ES_OK;
+}
+
+/* The best that fits, if any does. */
+static es_status choose_whole(const es_run *run, es_plan *best, es_error *error)
+{
+    for (int method = ES_METHOD_SUBSPACE; method < ES_METHODS; method++) {
+        es_plan trial = {0}, worse = *best;
+        bool suits;
+        ES_CHECK(is_candidate(run, (es_method)method, &suits, error));
+        es_status status =
+            suits ? plan_whole(run, recipe_with(run, (es_method)method), &trial, &suits, error)
+                  : ES_OK;
+        bool wins = status == ES_OK && suits && (!best->slices || trial.seconds < best->seconds);
+        if (wins)
+            *best = trial;
+        es_plan_release(wins ? &worse : &trial);
+        ES_CHECK(status);
+    }
+    return ES_OK;
+}
+
+static void explain_whole(es_run *run, const es_plan *whole, double rival)
+{
+    const char *name = es_method_names[whole->slices->method];
+    es_word own = es_format_seconds(whole->seconds * run->survey.pace);
+    if (whole->seconds < BLINK)
+        snprintf(run->why, sizeof run->why, "%s is so quick that no slices were weighed", name);
+    else
+        snprintf(run->why, sizeof run->why, "%s takes about %s, and slices %s %s", name, own.text,
+                 run->plan.slices ? "about" : "over",
+                 es_format_seconds(rival * run->survey.pace).text);
+}
+
+/* ---- All of them ---- */
+
 /* Polynomials of a huge degree are slow even to plan, so a bound on their time comes first. */
 static es_status choose(es_run *run, es_error *error)
 {
     es_status status = ES_OK;
     double rival = least_polynomial_seconds(run);
-    es_plan factored = {0};
+    es_plan factored = {0}, whole = {0};
     int parts = 1;
 
-    if (es_can_factor())
-        ES_TRY(try_factoring(run, rival, &factored, &parts, error));
-    if (!factored.slices || factored.seconds > rival || !es_plan_fits(&run->planner, &factored)) {
+    if (es_is_auto(&run->options->slices) && !run->slices_only)
+        ES_TRY(choose_whole(run, &whole, error));
+    double at_once = !whole.slices ? INFINITY : whole.seconds < BLINK ? 0 : whole.seconds;
+    if (es_can_factor() && at_once > 0)
+        ES_TRY(try_factoring(run, fmin(rival, at_once), &factored, &parts, error));
+    if (at_once > rival &&
+        (!factored.slices || factored.seconds > rival || !es_plan_fits(&run->planner, &factored))) {
         ES_TRY(es_plan_make(&run->planner, run->interval, recipe_with(run, ES_METHOD_AUTO),
                             &run->plan, error));
         rival = run->plan.seconds * (run->survey.density.knots ? CENSUS_DOUBT : 1);
     }
-    if (es_can_factor())
-        ES_TRY(try_factoring(run, rival, &factored, &parts, error));
+    if (es_can_factor() && at_once > 0)
+        ES_TRY(try_factoring(run, fmin(rival, at_once), &factored, &parts, error));
+
     bool fits = factored.slices && es_plan_fits(&run->planner, &factored);
+    double sliced = es_plan_fits(&run->planner, &run->plan) ? rival : INFINITY;
     explain(run, rival, &factored, fits);
-    if (fits && (factored.seconds <= rival || !es_plan_fits(&run->planner, &run->plan)))
+    if (whole.slices && at_once <= fmin(sliced, fits ? factored.seconds : INFINITY)) {
+        explain_whole(run, &whole, fmin(rival, fits ? factored.seconds : INFINITY));
+        ES_TRY(adopt_whole(run, &whole, error));
+    } else if (fits && factored.seconds <= sliced) {
         ES_TRY(adopt(run, &factored, parts, error));
+    }
 done:
     es_plan_release(&factored);
+    es_plan_release(&whole);
+    return status;
+}
+
+static es_status follow_whole(es_run *run, es_recipe recipe, es_error *error)
+{
+    es_plan plan;
+    bool fits;
+    es_status status = plan_whole(run, recipe, &plan, &fits, error);
+    if (status == ES_OK)
+        status = adopt_whole(run, &plan, error);
+    es_plan_release(&plan);
     return status;
 }
 
 es_status es_run_make_plan(es_run *run, es_error *error)
 {
     es_recipe recipe = recipe_with(run, ES_METHOD_AUTO);
-    bool is_free = !recipe.method.is_list && recipe.method.number == ES_METHOD_AUTO &&
-                   !recipe.degree.is_list && recipe.degree.number == ES_AUTO;
+    bool is_free = es_is_auto(&recipe.method) && es_is_auto(&recipe.degree);
 
     es_plan_release(&run->plan);
     es_run_make_planner(run);
     run->interval = es_run_interval_for(run, (double)run->selector.last);
     snprintf(run->why, sizeof run->why, "the job asks for it");
+    if (is_free && es_run_continues(run)) {
+        snprintf(run->why, sizeof run->why, "the run that it starts from used it");
+        recipe.method.number = ES_METHOD_SUBSPACE;
+    }
+    if (!recipe.method.is_list && es_method_is_whole((es_method)recipe.method.number))
+        return follow_whole(run, recipe, error);
     if (names_factorization(&recipe.method))
         return follow_name(run, recipe, error);
     return is_free ? choose(run, error)

@@ -64,6 +64,15 @@ static void warn_of_few_digits(const es_run *run, int64_t first, int64_t count)
         es_run_warn(run, "digits", text);
 }
 
+es_selector es_run_ranks(const es_run *run)
+{
+    es_selector ranks = run->selector;
+    int64_t skipped = run->store.count ? run->store.pieces->facts.skipped : 0;
+    ranks.first -= skipped;
+    ranks.last -= skipped;
+    return ranks;
+}
+
 /* An incomplete run keeps all its pairs, since their ranks are not known. */
 es_status es_run_finish(es_run *run, es_error *error)
 {
@@ -75,7 +84,8 @@ es_status es_run_finish(es_run *run, es_error *error)
         pairs->values[j] = es_to_user(run->survey.units, pairs->values[j]);
     }
     if (run->selector.kind != ES_SELECT_INTERVAL && run->ending == ES_SOLVED) {
-        first = es_selection_start(&run->selector, pairs->values, pairs->count);
+        es_selector ranks = es_run_ranks(run);
+        first = es_selection_start(&ranks, pairs->values, pairs->count);
         count = run->selector.last - run->selector.first + 1;
         warn_if_divided(run, first);
         warn_if_divided(run, first + count);

@@ -2,15 +2,19 @@
  * second half. */
 #include "driver/run.h"
 
+#include "core/machine.h"
 #include "core/number.h"
 #include "driver/certify.h"
+#include "driver/warm.h"
 #include "plan/census.h"
 #include "plan/cost.h"
 #include "plan/ordering.h"
 #include "plan/overlap.h"
 #include "plan/selection.h"
+#include "plan/whole.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 static bool is_out_of_time(const es_run *run)
 {
@@ -43,15 +47,26 @@ static es_status pass_piece(void *context, const es_piece_facts *facts, es_error
     return client->piece ? client->piece(client->context, facts, error) : ES_OK;
 }
 
+bool es_run_continues(const es_run *run)
+{
+    const es_options *options = run->options;
+    return run->start.guards.columns && es_counts_from_an_end(&run->selector) &&
+           !run->slices_only && run->selector.last <= es_start_count(&run->start) &&
+           es_start_count(&run->start) <= 2 * run->selector.last + 64 &&
+           es_is_auto(&options->slices) &&
+           (options->method.number == ES_METHOD_SUBSPACE ||
+            (es_is_auto(&options->method) && es_is_auto(&options->degree)));
+}
+
 static es_status take_survey(es_run *run, es_error *error)
 {
     for (bool regrouped = true; regrouped;) {
         es_device *device = es_team_fastest(&run->team);
         int threads = es_device_enter(device);
         es_survey_release(&run->survey);
-        es_status status =
-            es_survey_take(&run->survey, device, run->pencil.units, &run->selector,
-                           (uint64_t)run->options->seed, (es_interrupt){should_stop, run});
+        es_status status = es_survey_take(
+            &run->survey, device, run->pencil.units, es_run_continues(run) ? NULL : &run->selector,
+            (uint64_t)run->options->seed, (es_interrupt){should_stop, run});
         es_device_leave(threads);
         es_factors_release(device);
         es_factors_release(run->team.host);
@@ -69,6 +84,8 @@ void es_run_make_planner(es_run *run)
 {
     run->planner = es_planner_make(&run->survey, run->team.devices, run->team.count,
                                    run->team.memory - run->team.reserved, run->options->tolerance);
+    run->planner.designer.precision = (es_precision)run->options->precision;
+    run->planner.designer.start_residual = run->start.residual;
 }
 
 static es_status check_fit(const es_run *run, es_error *error)
@@ -79,7 +96,9 @@ static es_status check_fit(const es_run *run, es_error *error)
     bool is_pinned = run->options->slices.is_list || run->options->slices.number != ES_AUTO;
     return ES_REFUSE(error, "memory: %s is not enough for this job; it needs %" PRId64 " MiB%s",
                      es_format_bytes(run->team.memory).text, needed / ES_MIB + 1,
-                     is_pinned ? ", or more slices" : "");
+                     es_method_is_whole(run->plan.slices->method) ? ", or another method"
+                     : is_pinned                                  ? ", or more slices"
+                                                                  : "");
 }
 
 /* An interval for this many eigenvalues. An end that reaches a bound is moved out to Gershgorin's,
@@ -134,37 +153,96 @@ static es_status take_census(es_run *run, es_error *error)
     return status;
 }
 
-es_status es_run_plan(es_run *run, const es_options *options, es_pencil *pencil,
-                      es_listener listener, double started, es_error *error)
+static es_status check_start(const es_run *run, es_error *error)
+{
+    const es_array *parts[] = {&run->start.vectors, &run->start.guards};
+    for (int i = 0; i < ES_COUNT(parts); i++)
+        if (parts[i]->columns && parts[i]->rows != run->pencil.A.rows)
+            return ES_REFUSE(
+                error, "start: its vectors have %" PRId64 " rows, but the matrix has %" PRId64,
+                parts[i]->rows, run->pencil.A.rows);
+    return ES_OK;
+}
+
+/* A run that continues takes every vector, so a few of them are enough to predict its time. */
+static es_status appraise_start(es_run *run, es_error *error)
+{
+    enum { FEW = 8 };
+    es_device *host = run->team.host;
+    es_start sample = {.vectors = run->start.vectors};
+    bool is_sampled = es_run_continues(run) && sample.vectors.columns && sample.vectors.by_columns;
+
+    sample.vectors.columns = es_min(sample.vectors.columns, FEW);
+    es_status status = es_start_appraise(is_sampled ? &sample : &run->start, host);
+    if (is_sampled)
+        run->start.residual = sample.residual;
+    free(sample.values);
+    if (status != ES_OK)
+        *error = host->error;
+    return status;
+}
+
+static es_status plan(es_run *run, es_error *error)
+{
+    const es_options *options = run->options;
+    run->fingerprint = es_pencil_fingerprint(&run->pencil);
+    run->store.identity =
+        es_hash_bytes(run->fingerprint, &options->tolerance, sizeof options->tolerance);
+    ES_CHECK(es_selection_check(&options->selector, run->pencil.A.rows, error));
+    ES_CHECK(check_start(run, error));
+    run->seconds.read = es_now() - run->started;
+
+    ES_CHECK(es_pencil_normalize(&run->pencil, error));
+    if (run->pencil.root.was_kept)
+        es_listener_tell(&run->client,
+                         (es_event){"keep", NULL, -1, "the overlap's factor was kept", ES_QUIET});
+    ES_CHECK(es_team_open(&run->team, options, &run->pencil, &run->listener, error));
+    run->pencil.spare = run->team.memory - run->team.reserved;
+    if (run->pencil.B.rows)
+        ES_CHECK(study_overlap(run, error));
+    if (es_start_count(&run->start))
+        ES_CHECK(appraise_start(run, error));
+    ES_CHECK(take_survey(run, error));
+    if (run->survey.wants_census)
+        ES_CHECK(take_census(run, error));
+    ES_CHECK(es_run_make_plan(run, error));
+    ES_CHECK(es_certify_decide(run, error));
+    run->seconds.plan = es_now() - run->started - run->seconds.read;
+    return check_fit(run, error);
+}
+
+es_status es_run_plan_from(es_run *run, const es_options *options, es_pencil *pencil,
+                           es_start *start, es_listener listener, double started, es_error *error)
 {
     *run = (es_run){.options = options,
                     .client = listener,
                     .listener = {run, should_stop, pass_progress, pass_event, pass_piece},
                     .started = started,
                     .pencil = *pencil,
-                    .fingerprint = es_pencil_fingerprint(pencil),
+                    .start = *start,
                     .selector = es_selection_simplify(options->selector, pencil->A.rows)};
     run->pencil.analysis = &run->analysis;
-    run->store = (es_store){
-        .identity = es_hash_bytes(run->fingerprint, &options->tolerance, sizeof options->tolerance),
-        .rows = pencil->A.rows,
-        .scalar = es_scalar_of(pencil->A.is_complex || pencil->B.is_complex, true)};
+    run->store =
+        (es_store){.rows = pencil->A.rows,
+                   .scalar = es_scalar_of(pencil->A.is_complex || pencil->B.is_complex, true)};
     *pencil = (es_pencil){0};
-    ES_CHECK(es_selection_check(&options->selector, run->pencil.A.rows, error));
-    run->seconds.read = es_now() - started;
+    *start = (es_start){0};
+    int threads = es_machine_use_threads(options->threads);
+    es_status status = plan(run, error);
+    es_machine_use_threads(threads);
+    return status;
+}
 
-    ES_CHECK(es_pencil_normalize(&run->pencil, error));
-    ES_CHECK(es_team_open(&run->team, options, &run->pencil, &run->listener, error));
-    run->pencil.spare = run->team.memory - run->team.reserved;
-    if (run->pencil.B.rows)
-        ES_CHECK(study_overlap(run, error));
-    ES_CHECK(take_survey(run, error));
-    if (run->survey.wants_census)
-        ES_CHECK(take_census(run, error));
-    ES_CHECK(es_run_make_plan(run, error));
-    ES_CHECK(es_certify_decide(run, error));
-    run->seconds.plan = es_now() - started - run->seconds.read;
-    return check_fit(run, error);
+es_status es_run_plan(es_run *run, const es_options *options, es_pencil *pencil,
+                      es_listener listener, double started, es_error *error)
+{
+    es_start start = {0};
+    *run = (es_run){0};
+    es_status status = options->start ? es_start_open(&start, options->start, error) : ES_OK;
+    if (status == ES_OK)
+        status = es_run_plan_from(run, options, pencil, &start, listener, started, error);
+    es_start_release(&start);
+    return status;
 }
 
 double es_run_estimated_count(const es_run *run)
@@ -202,6 +280,8 @@ const char *es_run_reason(const es_run *run)
 void es_run_close(es_run *run)
 {
     es_pairs_release(&run->pairs);
+    es_array_release(&run->guards);
+    es_start_release(&run->start);
     es_store_release(&run->store);
     es_plan_release(&run->plan);
     es_survey_release(&run->survey);

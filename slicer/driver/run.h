@@ -20,6 +20,7 @@ typedef struct {
     es_pencil pencil;     /* normalized */
     es_analysis analysis; /* once a factorization has been weighed */
     uint64_t fingerprint;
+    es_start start;
     es_team team;
     es_selector selector; /* simplified */
     es_survey survey;
@@ -27,11 +28,14 @@ typedef struct {
     es_range interval; /* in the user's units */
     es_plan plan;
     char why[160]; /* its method was chosen */
+    bool
+        slices_only; /* a method that takes all at once has failed, so `auto` tries no other such */
     bool certifies, is_certified;
     int recounts; /* times that inertia has sent the solver back */
 
     es_store store;
     es_pairs pairs;   /* in the user's units */
+    es_array guards;  /* what else would help a later run to start */
     es_ending ending; /* ES_SOLVED if the list is complete */
     int64_t matvecs;
     es_seconds seconds;
@@ -41,6 +45,11 @@ typedef struct {
  * refused. `started` is when the time limit began. Close the run whatever this returns. */
 es_status es_run_plan(es_run *run, const es_options *options, es_pencil *pencil,
                       es_listener listener, double started, es_error *error);
+
+/* The same from a start of the caller's, which is taken over, in place of any that the job names.
+ */
+es_status es_run_plan_from(es_run *run, const es_options *options, es_pencil *pencil,
+                           es_start *start, es_listener listener, double started, es_error *error);
 
 /* Keep finished slices as checkpoints in this folder, and take in those that it already holds.
  * Without this call they stay in memory. */
@@ -62,6 +71,9 @@ const char *es_run_reason(const es_run *run);
 /* Up to so many workers to count with, as threads and memory allow. */
 es_counter es_run_counter(const es_run *run, int most);
 
+/* The selector, with its ranks counted in the merged list. */
+es_selector es_run_ranks(const es_run *run);
+
 /* The last step of solving: put the pairs in the user's units, keep those selected, and judge them.
  */
 es_status es_run_finish(es_run *run, es_error *error);
@@ -74,6 +86,8 @@ static inline void es_run_warn(const es_run *run, const char *kind, const char *
 /* For solve.c, which plans again when devices, bounds or the interval change. */
 void es_run_make_planner(es_run *run);
 es_status es_run_make_plan(es_run *run, es_error *error);
+/* Whether the job goes on with the subspace method from its own guards, and needs no other plan. */
+bool es_run_continues(const es_run *run);
 es_range es_run_interval_for(const es_run *run, double count);
 
 #endif

@@ -17,6 +17,8 @@ static es_status list_missing(const es_run *run, const es_plan *plan, es_plan *m
                               es_error *error)
 {
     int64_t capacity = 0;
+    if (plan->slices->last_rank && run->store.count)
+        return ES_OK;
     for (const es_slice *slice = plan->slices; slice < plan->slices + plan->count; slice++) {
         es_range rest = slice->cuts, gap;
         while (es_store_find_gap(&run->store, rest, &gap)) {
@@ -47,6 +49,11 @@ static es_status dispatch_missing(es_run *run, const es_plan *plan, es_error *er
     double start = es_now();
 
     es_status status = list_missing(run, plan, &missing, error);
+    dispatcher.start = es_start_count(&run->start) ? &run->start : NULL;
+    if (missing.count && plan == &run->plan && !run->store.count) {
+        es_array_release(&run->guards);
+        dispatcher.guards = &run->guards;
+    }
     if (status == ES_OK)
         status = es_dispatch(&dispatcher, missing.slices, missing.count, error);
     es_plan_release(&missing);
@@ -131,7 +138,8 @@ static es_status solve_extension(es_run *run, es_range extension, es_error *erro
     es_plan plan = {0};
     es_status status = ES_OK;
 
-    if (es_method_factors(run->plan.slices->method))
+    if (es_method_factors(run->plan.slices->method) ||
+        es_method_needs_host(run->plan.slices->method))
         recipe.method.number = run->plan.slices->method;
     if (extension.low >= extension.high || run->ending != ES_SOLVED)
         return ES_OK;
@@ -144,6 +152,20 @@ done:
     return status;
 }
 
+/* A slice by rank learns its cuts by being solved. Its piece serves no other kind of plan, and no
+ * other piece serves it. */
+static es_status solve_first(es_run *run, es_error *error)
+{
+    es_slice *slices = run->plan.slices;
+    if (run->store.count && !run->store.pieces->facts.is_ranked != !slices->last_rank)
+        es_store_erase(&run->store, NULL);
+    ES_CHECK(solve_plan(run, &run->plan, error));
+    if (slices->last_rank && run->store.count)
+        slices->cuts = run->store.pieces->facts.cuts;
+    run->interval = (es_range){slices[0].cuts.low, slices[run->plan.count - 1].cuts.high};
+    return ES_OK;
+}
+
 /* Solve the plan. If the selector counts eigenvalues and the interval held too few, widen it. */
 static es_status solve_enough(es_run *run, es_error *error)
 {
@@ -151,15 +173,13 @@ static es_status solve_enough(es_run *run, es_error *error)
     double aim = (double)run->selector.last;
 
     run->ending = ES_SOLVED;
-    run->interval =
-        (es_range){run->plan.slices[0].cuts.low, run->plan.slices[run->plan.count - 1].cuts.high};
-    ES_CHECK(solve_plan(run, &run->plan, error));
+    ES_CHECK(solve_first(run, error));
     for (double boldness = 1.25; run->ending != ES_OUT_OF_BOUNDS; boldness *= 2) {
         ES_CHECK(merge(run, error));
-        int64_t lacking = run->selector.last - run->pairs.count;
+        int64_t lacking = es_run_ranks(run).last - run->pairs.count;
         if (!counts || lacking <= 0 || run->ending != ES_SOLVED)
             break;
-        if (aim > 2 * (double)run->pencil.A.rows + 100)
+        if (run->plan.slices->last_rank || aim > 2 * (double)run->pencil.A.rows + 100)
             return ES_FAIL(error, ES_ERROR_NUMERIC, "the whole spectrum gave too few eigenvalues");
         es_range old = run->interval;
         aim += boldness * (double)(lacking + 4);
@@ -190,6 +210,29 @@ static es_status certify(es_run *run, bool *again, es_error *error)
     return merge(run, error);
 }
 
+static bool is_proved(const es_run *run)
+{
+    for (int64_t i = 0; i < run->store.count; i++)
+        if (!run->store.pieces[i].facts.is_proved)
+            return false;
+    return run->store.count > 0;
+}
+
+/* Slices can be split and restarted, which a method that takes all at once cannot. */
+static es_status turn_to_slices(es_run *run, bool *again, es_error *error)
+{
+    *again = es_method_is_whole(run->plan.slices->method) && es_is_auto(&run->options->method) &&
+             run->ending != ES_SOLVED && run->ending != ES_STOPPED;
+    if (!*again)
+        return ES_OK;
+    es_listener_tell(&run->client,
+                     (es_event){"replan", NULL, -1,
+                                "the method fell short; starting over with slices", ES_QUIET});
+    es_store_erase(&run->store, NULL);
+    run->slices_only = true;
+    return es_run_make_plan(run, error);
+}
+
 static es_status solve_until_trusted(es_run *run, es_error *error)
 {
     for (bool again = true; again;) {
@@ -197,7 +240,11 @@ static es_status solve_until_trusted(es_run *run, es_error *error)
         if (run->ending == ES_OUT_OF_BOUNDS)
             break;
         ES_CHECK(distrust(run, &again, error));
-        if (!again && run->certifies && run->ending == ES_SOLVED)
+        if (!again)
+            ES_CHECK(turn_to_slices(run, &again, error));
+        run->is_certified = is_proved(run);
+        if (!again && run->certifies && run->ending == ES_SOLVED && !run->is_certified &&
+            !run->store.pieces->facts.skipped)
             ES_CHECK(certify(run, &again, error));
     }
     return ES_OK;

@@ -37,8 +37,29 @@ ES_API void es_solver_destroy(es_solver *solver);
  * copied. The keys that name a run or its files have no effect here. */
 ES_API es_result es_solver_set(es_solver *solver, const char *key, const char *value);
 
+/* The two matrices of A x = lambda B x. */
+typedef enum { ES_MATRIX = 0, ES_OVERLAP = 1 } es_role;
+
+/* Each of these takes the place of the role's key, until that is set again. The arrays are the
+ * caller's: each run reads them anew and never writes them. A complex entry is its real part, then
+ * its imaginary part. Both triangles are given, and are checked against each other. */
+
+/* Every entry, column by column. */
+ES_API es_result es_solver_set_dense(es_solver *solver, es_role role, int64_t rows, int is_complex,
+                                     const double *values);
+
+/* Compressed rows, with rows + 1 offsets. Offsets and columns both count from offsets[0], which is
+ * 0 or 1. Columns may be in any order, and repeated ones are summed. */
+ES_API es_result es_solver_set_sparse(es_solver *solver, es_role role, int64_t rows, int is_complex,
+                                      const int64_t *offsets, const int32_t *columns,
+                                      const double *values);
+
 /* Read the matrix, plan, solve and merge, all in memory. Earlier results are freed. */
 ES_API es_result es_solver_run(es_solver *solver);
+
+/* The same for the next problem of a sequence: it starts from the last run's vectors and plan, if
+ * that kept vectors of this size, and keeps the factor of a dense overlap that has not changed. */
+ES_API es_result es_solver_run_next(es_solver *solver);
 
 /* Why the last call to set or run did not succeed. The solver owns the string. */
 ES_API const char *es_solver_message(const es_solver *solver);
@@ -47,6 +68,7 @@ ES_API const char *es_solver_message(const es_solver *solver);
 ES_API int64_t es_solver_rows(const es_solver *solver);
 ES_API int es_solver_is_complex(const es_solver *solver);
 ES_API int64_t es_solver_count(const es_solver *solver);
+ES_API int64_t es_solver_matvecs(const es_solver *solver);
 ES_API const double *es_solver_eigenvalues(const es_solver *solver); /* ascending */
 ES_API const double *es_solver_residuals(const es_solver *solver);
 

@@ -1,6 +1,7 @@
 #include "job/document.h"
 
-#include <stdio.h>
+#include "matrix/source.h"
+
 #include <string.h>
 
 #define LARGEST_FILE (4 * ES_MIB)
@@ -8,22 +9,44 @@
 
 enum { NODE_COST = 16, MOST_ANCHORS = 1000 }; /* libyaml finds anchors by linear search */
 
+/* A comment may be in any code page. One after a quote might be no comment, and stays. */
+static size_t length_before_comment(const char *line)
+{
+    size_t length = strcspn(line, "#\"'");
+    bool is_comment =
+        line[length] == '#' && (!length || line[length - 1] == ' ' || line[length - 1] == '\t');
+    return is_comment ? length : strlen(line);
+}
+
+static es_status read_lines(es_source *source, es_text *text)
+{
+    int64_t size = 0;
+    ES_CHECK(es_source_decode(source));
+    for (;;) {
+        char *line;
+        ES_CHECK(es_source_line(source, &line));
+        if (!line)
+            return es_text_check(text, source->error);
+        if ((size += (int64_t)strlen(line) + 1) > LARGEST_FILE)
+            return ES_REFUSE(source->error, "a job file may have at most 4 MiB");
+        size_t length = length_before_comment(line);
+        if (memmem(line, length, "\xc2\xa0", 2) && !strpbrk(line, "\"'"))
+            return ES_REFUSE(
+                source->error,
+                "the line has a no-break space; replace it by a plain one, or quote the text");
+        es_text_add_bytes(text, line, strspn(line, " \t") < length ? length : 0);
+        es_text_add_bytes(text, "\n", 1);
+    }
+}
+
 es_status es_document_slurp(const char *path, es_text *text, es_error *error)
 {
-    char buffer[1 << 14];
-    FILE *file = fopen(path, "rbe");
-    if (!file)
-        return ES_FAIL_ERRNO(error, ES_ERROR_INPUT, "%s: it cannot be opened", path);
-    for (size_t count = 1; count && text->length <= LARGEST_FILE && !text->failed;) {
-        count = fread(buffer, 1, sizeof buffer, file);
-        es_text_add_bytes(text, buffer, count);
-    }
-    es_status status = es_text_check(text, error);
-    if (ferror(file))
-        status = ES_FAIL_ERRNO(error, ES_ERROR_INPUT, "%s: it cannot be read", path);
-    else if (text->length > LARGEST_FILE)
-        status = ES_REFUSE(error, "%s: a job file may have at most 4 MiB", path);
-    fclose(file);
+    es_source source;
+    es_status status = es_source_open(&source, path, false, error);
+    if (status == ES_OK)
+        status = read_lines(&source, text);
+    status = es_source_blame(&source, status);
+    es_source_close(&source);
     return status;
 }
 
@@ -139,6 +162,13 @@ typedef struct {
     es_error *error;
 } flattener;
 
+/* Whether only a comma stands between this item and the one before, as a decimal comma would. */
+static bool are_joined(es_document *document, const yaml_node_item_t *item)
+{
+    return es_document_node(document, item[-1])->end_mark.index + 1 ==
+           es_document_node(document, *item)->start_mark.index;
+}
+
 static es_status flatten(flattener *self, const yaml_node_t *node, int depth)
 {
     es_text *text = self->text;
@@ -156,7 +186,10 @@ static es_status flatten(flattener *self, const yaml_node_t *node, int depth)
         const yaml_node_item_t *first = node->data.sequence.items.start;
         es_text_add_bytes(text, "[", 1);
         for (const yaml_node_item_t *item = first; item < node->data.sequence.items.top; item++) {
-            es_text_add_bytes(text, ", ", item > first ? 2 : 0);
+            es_text_add_bytes(text, ", ",
+                              item == first                      ? 0
+                              : are_joined(self->document, item) ? 1
+                                                                 : 2);
             ES_CHECK(flatten(self, es_document_node(self->document, *item), depth + 1));
         }
         es_text_add_bytes(text, "]", 1);

@@ -4,6 +4,7 @@
 #include "core/tape.h"
 #include "job/document.h"
 #include "matrix/model.h"
+#include "matrix/source.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -12,10 +13,16 @@
 
 enum { MOST_OPTIONS = 64 };
 
+enum { JOBS, SEQUENCE };
+static const char *const list_keys[] = {"jobs", "sequence", NULL};
+
 typedef struct {
     es_document document;
     char folder[PATH_MAX]; /* of the file */
-    const yaml_node_t *jobs;
+    es_flags flags;
+    es_batch *batch;
+    int64_t capacity;
+    const yaml_node_t *lists[2]; /* the keys `jobs` and `sequence`, where they may stand */
     const yaml_node_t *origins[MOST_OPTIONS]; /* of the current job's settings */
 } reader;
 
@@ -62,6 +69,8 @@ static es_status locate_ledger(es_options *options, es_error *error)
 
 static es_status settle_matrix(char **setting, es_error *error)
 {
+    if (!strcmp(*setting, ES_STANDARD_INPUT))
+        return ES_OK;
     if (!es_is_model(*setting))
         return make_absolute(setting, error);
     for (char *newline = *setting; (newline = strchr(newline, '\n'));)
@@ -84,6 +93,8 @@ static es_status complete(es_options *options, const char *file, es_error *error
     ES_CHECK(settle_matrix(&options->matrix, error));
     if (options->overlap)
         ES_CHECK(settle_matrix(&options->overlap, error));
+    if (options->start)
+        ES_CHECK(make_absolute(&options->start, error));
     return locate_ledger(options, error);
 }
 
@@ -120,7 +131,8 @@ static es_status set_from_node(reader *self, const es_option *option, const yaml
                          node->type == YAML_SEQUENCE_NODE ? "list" : "mapping");
     ES_TRY(es_document_flatten(&self->document, node, &text, error));
     const char *value = is_null(node) ? "" : es_text_string(&text), *home = getenv("HOME");
-    if (type->is_path && is_scalar && *value) {
+    if (type->is_path && is_scalar && *value &&
+        !(type->has_parts && !strcmp(value, ES_STANDARD_INPUT))) {
         bool at_home = home && !strncmp(value, "~/", 2);
         ES_TRY(
             es_path_join(&path, at_home ? home : self->folder, value + (at_home ? 2 : 0), error));
@@ -139,8 +151,7 @@ done:
 static es_status admit(const char *key, const es_option **seen, const es_option **option,
                        es_error *error)
 {
-    static const char *const others[] = {"jobs", NULL};
-    ES_CHECK(es_option_find(key, others, option, error));
+    ES_CHECK(es_option_find(key, list_keys, option, error));
     for (; *seen; seen++) {
         if (*seen == *option)
             return ES_REFUSE(error, "the key '%s' is repeated", (*option)->key);
@@ -203,11 +214,13 @@ static es_status apply_mapping(reader *self, const yaml_node_t *mapping, int dep
         const yaml_node_t *key = es_document_node(document, pair->key);
         const yaml_node_t *value = es_document_node(document, pair->value);
         const char *name = key_of(self, pair);
-        if (!strcmp(name, "<<") || (value == self->jobs && depth == 0))
+        int list = es_word_index(name, list_keys);
+        if (!strcmp(name, "<<") || (list >= 0 && key == self->lists[list]))
             continue;
-        es_status status = es_words_match(name, "jobs")
-                               ? ES_REFUSE(error, "'jobs' may stand only once, at the top")
-                               : admit(name, seen, &option, error);
+        es_status status =
+            list < 0 ? admit(name, seen, &option, error)
+                     : ES_REFUSE(error, "'%s' may stand only once, %s", list_keys[list],
+                                 list == JOBS ? "at the top" : "in a job and not beside 'jobs'");
         ES_CHECK(es_document_blame(document, key, status, error));
         ES_CHECK(es_document_blame(document, value,
                                    set_from_node(self, option, value, options, error), error));
@@ -235,7 +248,7 @@ static es_status apply_flags(es_flags flags, es_options *options, es_error *erro
 static es_status check_job(const reader *self, const yaml_node_t *node, const es_options *options,
                            es_error *error)
 {
-    es_status status = es_options_check(options, error);
+    es_status status = es_options_check(options, false, error);
     if (status == ES_OK || !node)
         return status;
     for (int i = 0; es_option_table[i].key; i++) {
@@ -246,54 +259,100 @@ static es_status check_job(const reader *self, const yaml_node_t *node, const es
     return es_document_blame(&self->document, node, status, error);
 }
 
-/* Settings come from the root, then the job's own mapping, then the flags. */
-static es_status make_job(reader *self, const yaml_node_t *root, const yaml_node_t *own,
-                          es_flags flags, es_job *job, es_error *error)
+/* A problem of a sequence may be only its matrix. */
+static es_status apply_own(reader *self, const yaml_node_t *node, bool is_step, es_options *options,
+                           es_error *error)
 {
+    const es_option *option;
+    if (!is_step || node->type != YAML_SCALAR_NODE)
+        return apply_mapping(self, node, 1, options, error);
+    ES_CHECK(es_option_find("matrix", NULL, &option, error));
+    return es_document_blame(&self->document, node,
+                             set_from_node(self, option, node, options, error), error);
+}
+
+/* Settings come from the root, then the job's own mapping, then its step's, then the flags. */
+static es_status add_job(reader *self, const yaml_node_t *root, const yaml_node_t *own,
+                         const yaml_node_t *step, es_error *error)
+{
+    es_batch *batch = self->batch;
+    if (batch->count == ES_MOST_JOBS)
+        return ES_REFUSE(error, "%s: it has more jobs than the limit of %d", self->document.path,
+                         ES_MOST_JOBS);
+    ES_CHECK(ES_RESERVE(error, batch->jobs, self->capacity, batch->count + 1));
+    es_job *job = &batch->jobs[batch->count++];
     es_options *options = &job->options;
+
+    *job = (es_job){0};
     memset(self->origins, 0, sizeof self->origins);
     ES_CHECK(es_options_init(options, error));
     if (root)
         ES_CHECK(apply_mapping(self, root, 0, options, error));
-    job->status = own ? apply_mapping(self, own, 1, options, &job->error) : ES_OK;
-    ES_CHECK(apply_flags(flags, options, error));
+    job->status = own ? apply_own(self, own, false, options, &job->error) : ES_OK;
+    if (step && job->status == ES_OK)
+        job->status = apply_own(self, step, true, options, &job->error);
+    ES_CHECK(apply_flags(self->flags, options, error));
     if (job->status == ES_OK)
-        job->status = check_job(self, own ? own : root, options, &job->error);
+        job->status = check_job(self, step ? step : own ? own : root, options, &job->error);
     if (job->status == ES_OK)
         return complete(options, own ? NULL : self->document.path, error);
-    if (own && self->document.budget >= 0)
+    if ((own || step) && self->document.budget >= 0)
         return ES_OK;
     *error = job->error;
     return job->status;
 }
 
-static es_status count_jobs(reader *self, const yaml_node_t *root, int64_t *count, es_error *error)
+/* Find `jobs` or `sequence` in a mapping. `*items` is NULL if it is not there. */
+static es_status find_list(reader *self, const yaml_node_t *mapping, int which,
+                           const yaml_node_item_t **items, int64_t *count, es_error *error)
 {
+    *items = NULL;
     *count = 1;
-    if (!root || root->type != YAML_MAPPING_NODE)
+    self->lists[which] = NULL;
+    if (!mapping || mapping->type != YAML_MAPPING_NODE)
         return ES_OK;
-    for (const yaml_node_pair_t *pair = root->data.mapping.pairs.start;
-         pair < root->data.mapping.pairs.top && !self->jobs; pair++)
-        if (es_words_match(key_of(self, pair), "jobs"))
-            self->jobs = es_document_node(&self->document, pair->value);
-    const yaml_node_t *jobs = self->jobs;
-    if (jobs)
-        *count = jobs->type == YAML_SEQUENCE_NODE
-                     ? jobs->data.sequence.items.top - jobs->data.sequence.items.start
-                     : 0;
-    if (*count >= 1 && *count <= ES_MOST_JOBS)
+    const yaml_node_pair_t *pair = mapping->data.mapping.pairs.start,
+                           *end = mapping->data.mapping.pairs.top;
+    while (pair < end && !es_words_match(key_of(self, pair), list_keys[which]))
+        pair++;
+    if (pair == end)
         return ES_OK;
-    return es_document_blame(
-        &self->document, jobs,
-        ES_REFUSE(error, "jobs: expected a list of 1 to %d jobs", ES_MOST_JOBS), error);
+    const yaml_node_t *list = es_document_node(&self->document, pair->value);
+    self->lists[which] = es_document_node(&self->document, pair->key);
+    *count = list->type == YAML_SEQUENCE_NODE
+                 ? list->data.sequence.items.top - list->data.sequence.items.start
+                 : 0;
+    if (*count < 1 || *count > ES_MOST_JOBS)
+        return es_document_blame(&self->document, list,
+                                 ES_REFUSE(error, "%s: expected a list of 1 to %d %s",
+                                           list_keys[which], ES_MOST_JOBS,
+                                           which == JOBS ? "jobs" : "problems"),
+                                 error);
+    *items = list->data.sequence.items.start;
+    return ES_OK;
+}
+
+static es_status add_sequence(reader *self, const yaml_node_t *root, const yaml_node_t *own,
+                              es_error *error)
+{
+    const yaml_node_item_t *steps;
+    int64_t count;
+    ES_CHECK(find_list(self, own ? own : root, SEQUENCE, &steps, &count, error));
+    for (int64_t i = 0; i < count; i++) {
+        ES_CHECK(add_job(self, root, own,
+                         steps ? es_document_node(&self->document, steps[i]) : NULL, error));
+        self->batch->jobs[self->batch->count - 1].is_followed = i + 1 < count;
+    }
+    return ES_OK;
 }
 
 es_status es_batch_parse(es_batch *batch, const char *path, const es_text *text, es_flags flags,
                          es_error *error)
 {
     es_status status = ES_OK;
-    reader self = {0};
+    reader self = {.flags = flags, .batch = batch};
     const yaml_node_t *root = NULL;
+    const yaml_node_item_t *jobs;
     int64_t count;
 
     *batch = (es_batch){0};
@@ -305,15 +364,10 @@ es_status es_batch_parse(es_batch *batch, const char *path, const es_text *text,
         if (!(root = yaml_document_get_root_node(&self.document.yaml)))
             ES_TRY(ES_REFUSE(error, "%s: the file has no settings", path));
     }
-    ES_TRY(count_jobs(&self, root, &count, error));
-    ES_TRY(ES_NEW(error, batch->jobs, count));
-    while (batch->count < count) {
-        const yaml_node_t *own =
-            self.jobs ? es_document_node(&self.document,
-                                         self.jobs->data.sequence.items.start[batch->count])
-                      : NULL;
-        ES_TRY(make_job(&self, root, own, flags, &batch->jobs[batch->count++], error));
-    }
+    ES_TRY(find_list(&self, root, JOBS, &jobs, &count, error));
+    for (int64_t i = 0; i < count; i++)
+        ES_TRY(add_sequence(&self, root, jobs ? es_document_node(&self.document, jobs[i]) : NULL,
+                            error));
 done:
     es_document_close(&self.document);
     return status;
@@ -349,13 +403,18 @@ void es_job_format(const es_options *options, es_text *text)
     }
 }
 
+es_status es_flags_options(es_flags flags, es_options *options, es_error *error)
+{
+    ES_CHECK(es_options_init(options, error));
+    return apply_flags(flags, options, error);
+}
+
 es_status es_flags_ledger(es_flags flags, char **path, es_error *error)
 {
     es_status status = ES_OK;
     es_options options;
 
-    ES_TRY(es_options_init(&options, error));
-    ES_TRY(apply_flags(flags, &options, error));
+    ES_TRY(es_flags_options(flags, &options, error));
     ES_TRY(locate_ledger(&options, error));
     ES_TRY(es_string_set(error, path, options.database));
 done:

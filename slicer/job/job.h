@@ -20,6 +20,7 @@ typedef struct {
 /* A job has a name and a ledger, and its paths are absolute. */
 typedef struct {
     es_options options;
+    bool is_followed; /* by another of its sequence */
     es_status status; /* a job with a bad setting is kept, so that the rest of its batch can run */
     es_error error;
 } es_job;
@@ -41,6 +42,9 @@ void es_batch_release(es_batch *batch);
 
 /* Write the options as a job file. */
 void es_job_format(const es_options *options, es_text *text);
+
+/* The defaults, and the flags over them. Release the options whatever this returns. */
+es_status es_flags_options(es_flags flags, es_options *options, es_error *error);
 
 /* The ledger that the flags name, or the default one. The caller frees the path. */
 es_status es_flags_ledger(es_flags flags, char **path, es_error *error);

@@ -26,6 +26,11 @@ static const char *const migrations[] = {
     "CREATE INDEX events_by_run ON events (run);",
 
     "ALTER TABLE runs ADD COLUMN overlap TEXT;",
+
+    "ALTER TABLE runs ADD COLUMN previous INTEGER;"
+    "ALTER TABLE runs ADD COLUMN saved_matvecs INTEGER;"
+    "ALTER TABLE runs ADD COLUMN saved_seconds REAL;"
+    "CREATE INDEX runs_by_folder ON runs (folder);",
 };
 
 es_status es_database_check(const es_database *database, int code)

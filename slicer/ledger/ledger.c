@@ -196,6 +196,15 @@ es_status es_ledger_after(const es_database *ledger, int64_t run, int64_t *next)
     return es_database_integer(ledger, sql, next);
 }
 
+es_status es_ledger_owner(const es_database *ledger, const char *folder, int64_t *run)
+{
+    char *sql = sqlite3_mprintf("SELECT max(run) FROM runs WHERE folder = %Q", folder);
+    es_status status = sql ? es_database_integer(ledger, sql, run)
+                           : ES_FAIL(ledger->error, ES_ERROR_MEMORY, "out of memory for a query");
+    sqlite3_free(sql);
+    return status;
+}
+
 es_status es_ledger_find(const es_database *ledger, const char *name, int64_t *run)
 {
     if (!es_words_match(name, "last")) {

@@ -31,6 +31,9 @@ es_status es_ledger_update(const es_database *ledger, const es_record *record, e
 /* The number of the run that a user names: a number or `last`. */
 es_status es_ledger_find(const es_database *ledger, const char *name, int64_t *run);
 
+/* The number of the run that has this folder, or 0. */
+es_status es_ledger_owner(const es_database *ledger, const char *folder, int64_t *run);
+
 /* The number of the next run after `run`, or 0. */
 es_status es_ledger_after(const es_database *ledger, int64_t run, int64_t *next);
 

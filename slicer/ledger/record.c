@@ -32,6 +32,9 @@ const es_field es_run_fields[] = {
     RUN(REAL, max_residual, true),
     RUN(INTEGER, matvecs, true),
     RUN(INTEGER, peak_bytes, true),
+    RUN(INTEGER, previous, true),
+    RUN(INTEGER, saved_matvecs, true),
+    RUN(REAL, saved_seconds, true),
     PHASE(read), PHASE(plan), PHASE(solve), PHASE(merge), PHASE(write), PHASE(total),
     RUN(STRING, job, false),
     RUN(STRING, settings, false),
@@ -135,6 +138,8 @@ static es_status resolve_settings(es_record *record, const es_run *run, es_error
     resolved.memory = run->team.memory;
     resolved.devices = run->team.names;
     resolved.certify = run->certifies ? ES_YES : ES_NO;
+    if (!resolved.vectors && record->previous) /* a sequence does not keep them */
+        resolved.start = NULL;
     resolved.gpu_kernel = run->team.gpu_kernel;
     if (resolved.selector.kind == ES_SELECT_INTERVAL) {
         ES_CHECK(es_recipe_of(&run->plan, &recipe, error));

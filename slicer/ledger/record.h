@@ -23,6 +23,9 @@ typedef struct {
     int64_t count, matvecs, peak_bytes;
     double max_residual;
     es_seconds seconds;
+    int64_t previous;      /* the run that it started from, or 0 */
+    int64_t saved_matvecs; /* against the first run of that chain */
+    double saved_seconds;
 
     char *job, *settings; /* as asked for, and as resolved; both YAML */
     char *matrix, *overlap;

@@ -53,6 +53,30 @@ es_status es_results_commit_vectors(const es_pairs *pairs, es_error *error)
     return es_tape_commit(pairs->tape, error);
 }
 
+es_status es_results_write_guards(const es_folder *folder, const es_array *guards, es_error *error)
+{
+    es_status status = ES_OK;
+    es_tape tape;
+    es_pairs pairs = {guards->rows, es_scalar_of(guards->element.kind == 'c', true), &tape,
+                      .count = guards->columns};
+
+    if (!guards->columns)
+        return ES_OK;
+    ES_TRY(es_tape_create(&tape, folder->path, ES_GUARDS_FILE, error));
+    ES_TRY(es_tape_write(&tape, ES_VECTORS_OFFSET, guards->data,
+                         es_array_count(guards) * guards->element.bytes, error));
+    ES_TRY(es_results_commit_vectors(&pairs, error));
+done:
+    es_tape_close(&tape);
+    return status;
+}
+
+void es_results_remove_vectors(const char *folder)
+{
+    es_folder_sweep(folder, ES_VECTORS_FILE);
+    es_folder_sweep(folder, ES_GUARDS_FILE);
+}
+
 static es_status read_rows(es_source *source, es_pairs *pairs, es_error *error)
 {
     int64_t capacities[2] = {0}, number;
@@ -84,10 +108,12 @@ es_status es_results_read_values(const char *folder, es_pairs *pairs, es_error *
     char *path = NULL;
 
     ES_CHECK(es_path_join(&path, folder, ES_VALUES_FILE, error));
-    es_status status = es_source_open(&source, path, error);
+    es_status status = es_source_open(&source, path, false, error);
+    if (status == ES_OK)
+        status = es_source_decode(&source);
     if (status == ES_OK)
         status = read_rows(&source, pairs, error);
-    status = es_source_blame(&source, path, status);
+    status = es_source_blame(&source, status);
     es_source_close(&source);
     free(path);
     return status;

@@ -1,11 +1,11 @@
-/* The two files that hold a run's eigenpairs. */
+/* The files that hold a run's eigenpairs. */
 #ifndef ES_LEDGER_RESULTS_H
 #define ES_LEDGER_RESULTS_H
 
+#include "driver/warm.h"
 #include "ledger/folder.h"
 
 #define ES_VALUES_FILE "eigenvalues.csv"
-#define ES_VECTORS_FILE "eigenvectors.npy"
 
 /* Where the vectors start in a file that we write. */
 enum { ES_VECTORS_OFFSET = 128 };
@@ -16,6 +16,12 @@ es_status es_results_write_values(const es_folder *folder, const es_pairs *pairs
 
 /* Put the header before the vectors on the pairs' tape, and commit it. */
 es_status es_results_commit_vectors(const es_pairs *pairs, es_error *error);
+
+/* Write the guards, if there are any. */
+es_status es_results_write_guards(const es_folder *folder, const es_array *guards, es_error *error);
+
+/* Remove the vectors and the guards from a folder. It is only tidying, and cannot fail. */
+void es_results_remove_vectors(const char *folder);
 
 /* Read the values, and the residuals that are claimed for them. */
 es_status es_results_read_values(const char *folder, es_pairs *pairs, es_error *error);

@@ -133,7 +133,7 @@ es_status es_merge(es_device *host, const es_store *store, es_range wanted, doub
     for (int64_t i = 0; i < store->count; i++)
         most += store->pieces[i].facts.count;
     ES_CHECK(es_pairs_reserve(pairs, most, &host->error));
-    if (host->pencil->scaling)
+    if (es_pencil_is_transformed(host->pencil))
         ES_CHECK(ES_NEW(&host->error, scaled, most));
 
     merger self = {host, pairs, orthogonality, scaled ? scaled : pairs->residuals};

@@ -38,6 +38,12 @@ es_status es_pairs_write(es_pairs *pairs, es_device *host, int64_t first, es_blo
     es_mark mark = es_scratch_mark(host);
     double *columns;
 
+    if (host->pencil->given->rows) {
+        es_block ours = X;
+        ES_TRY(es_scratch_block(host, X.scalar, X.rows, X.columns, &X));
+        ES_TRY(es_block_copy(host, ours, X));
+        es_pencil_turn(host->pencil, true, X.data, X.columns, X.stride);
+    }
     ES_TRY(
         ES_SCRATCH(host, columns, es_min(X.columns, PANEL) * X.rows * es_scalar_parts(X.scalar)));
     for (int64_t j = 0; j < X.columns; j += PANEL) {
@@ -68,6 +74,8 @@ es_status es_pairs_read(const es_pairs *pairs, es_device *host, const int64_t *i
                                 columns + j * length, vector_bytes(pairs), &host->error));
         es_host_turn(host->threads, panel, columns, false, host->pencil->scaling);
     }
+    if (host->pencil->given->rows)
+        es_pencil_turn(host->pencil, false, X.data, X.columns, X.stride);
 done:
     es_scratch_release(host, mark);
     return status;

@@ -15,7 +15,7 @@
 
 #define MAGIC "eigenslice slice"
 #define SUFFIX ".slice"
-enum { VERSION = 1 };
+enum { VERSION = 2 };
 
 typedef struct {
     char magic[16];

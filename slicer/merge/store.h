@@ -11,7 +11,8 @@ typedef struct {
     es_range cuts;
     int64_t index, method, shape, degree, width; /* as planned */
     double estimated_count, predicted_seconds;
-    int64_t is_solved; /* else it holds only what had converged */
+    int64_t is_solved;                     /* else it holds only what had converged */
+    int64_t is_proved, is_ranked, skipped; /* see es_proof */
     int64_t count, matvecs;
     double seconds;
     char device[24];

@@ -8,10 +8,22 @@
 
 enum { PROBE_STEPS = 9, LOOKS = 2, STEPS_A_PASS = 5 }; /* typical of a slice */
 
+/* Its products run nearer the peak than skinny ones do. */
+static double dense_product(const es_device *device, es_scalar scalar, int64_t columns)
+{
+    double entries = (double)es_matrix_entries(device->matrix),
+           rate = (es_is_double(scalar) ? 1.6 : 3.2) * device->speed.flops;
+    return 3 * device->speed.latency +
+           hypot(entries * (double)es_scalar_bytes(scalar) / device->speed.stream,
+                 entries * (double)columns * (es_is_complex(scalar) ? 8 : 2) / rate);
+}
+
 double es_cost_product_with(const es_device *device, es_operand operand, es_scalar scalar,
                             int64_t columns, int passes)
 {
     const es_matrix *A = operand == ES_A ? device->matrix : device->overlap;
+    if (A->storage == ES_DENSE)
+        return dense_product(device, scalar, columns);
     double row = (double)(columns * es_scalar_bytes(scalar)),
            entries = (double)es_matrix_entries(A);
     double sweeps = ceil(row / (double)device->panel_bytes),

@@ -3,6 +3,7 @@
 #include "plan/convergence.h"
 #include "plan/cost.h"
 #include "plan/rational.h"
+#include "plan/whole.h"
 
 #include <math.h>
 
@@ -185,6 +186,8 @@ es_status es_design_slice(const es_designer *designer, es_range cuts, es_method 
     slice->method = method;
     if (es_slice_is_empty(slice))
         slice->degree = es_max(degree, 1);
+    else if (es_method_is_whole(method))
+        es_design_whole(designer, degree, slice);
     else if (method == ES_METHOD_SHIFT_INVERT)
         es_design_shift_invert(designer, slice);
     else if (method == ES_METHOD_CONTOUR)
@@ -197,6 +200,11 @@ es_status es_design_slice(const es_designer *designer, es_range cuts, es_method 
 es_status es_design_part(const es_designer *designer, const es_slice *slice, es_range cuts,
                          int64_t degree, es_slice *part, es_error *error)
 {
+    if (slice->last_rank) { /* its cuts are only a guess */
+        *part = *slice;
+        es_design_whole(designer, degree, part);
+        return ES_OK;
+    }
     ES_CHECK(es_design_slice(designer, cuts, slice->method, degree, part, error));
     part->index = slice->index;
     return ES_OK;

@@ -14,6 +14,8 @@ typedef struct {
     int64_t budget;          /* bytes for one slice */
     double tolerance;        /* normalized */
     es_range bounds;         /* for the filters */
+    es_precision precision;
+    double start_residual; /* typical of the start's vectors; 0 if there are none */
 } es_designer;
 
 /* How far, normalized, the slice between these cuts looks beyond them. */

@@ -11,6 +11,7 @@ es_status es_pace_measure(es_device *device, double allowed, double *pace)
     static const es_step steps[STEPS] = {
         {1, 0, -1, 0}, {1, 0, -1, 0}, {1, 0, -1, 0}, {1, 0, -1, 0}};
     es_scalar scalar = es_device_scalar(device);
+    int64_t count = device->matrix->storage == ES_SPARSE ? STEPS : 1; /* that the cache blocks */
     double paces[MOST_ROUNDS], measured[2], end = es_now() + allowed;
     int rounds = 0;
     int64_t rows = device->matrix->rows;
@@ -26,7 +27,7 @@ es_status es_pace_measure(es_device *device, double allowed, double *pace)
         for (int is_dense = 0; is_dense < 2; is_dense++) {
             double start = es_now();
             ES_CHECK(is_dense ? es_block_rotate(device, wide, S)
-                              : es_block_recur(device, ES_A, steps, STEPS, &X, &Y, X));
+                              : es_block_recur(device, ES_A, steps, count, &X, &Y, X));
             ES_CHECK(device->table->wait(device));
             measured[is_dense] = es_now() - start;
         }
@@ -35,7 +36,7 @@ es_status es_pace_measure(es_device *device, double allowed, double *pace)
             paces[at] = paces[at - 1];
         paces[at] = measured[0] * measured[1];
     } while (rounds < MOST_ROUNDS && es_now() < end);
-    double sparse = STEPS * es_cost_product_with(device, ES_A, scalar, WIDTH, 3);
+    double sparse = (double)count * es_cost_product_with(device, ES_A, scalar, WIDTH, 3);
     double dense = es_cost_product(device, (double)wide.columns, (double)wide.columns) *
                    (double)wide.rows / (double)rows;
     *pace = sqrt(paces[(rounds - 1) / 2] / (sparse * dense));

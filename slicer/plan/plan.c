@@ -5,6 +5,7 @@
 #include "plan/cost.h"
 #include "plan/draft.h"
 #include "plan/schedule.h"
+#include "plan/whole.h"
 
 enum { FEWEST_IN_A_SLICE = 8, NARROW_BANK = 8, WIDE_BANK = 16 };
 
@@ -12,7 +13,7 @@ es_planner es_planner_make(const es_survey *survey, es_device *const *devices, i
                            int64_t spare, double tolerance)
 {
     es_designer designer = {survey, devices[0], INT64_MAX, es_survey_tolerance(survey, tolerance),
-                            survey->bounds};
+                            .bounds = survey->bounds};
     int peers = 0;
     for (int i = 0; i < device_count; i++) {
         if (es_cost_slowness(devices[i]) < es_cost_slowness(designer.device))
@@ -47,6 +48,9 @@ es_status es_recipe_of(const es_plan *plan, es_recipe *recipe, es_error *error)
         recipe->slices.items[i] = plan->slices[i].cuts.high;
         recipe->degree.items[i] = (double)plan->slices[i].degree;
     }
+    if (es_method_is_whole(plan->slices->method))
+        recipe->degree =
+            (es_series){.number = plan->slices->has_fixed_degree ? plan->slices->degree : ES_AUTO};
     return ES_OK;
 }
 
@@ -235,6 +239,8 @@ es_status es_plan_make(const es_planner *planner, es_range interval, es_recipe r
     bool chooses = !recipe.method.is_list && recipe.method.number == ES_METHOD_AUTO;
 
     *plan = (es_plan){0};
+    if (!recipe.method.is_list && es_method_is_whole((es_method)recipe.method.number))
+        return es_plan_whole(&planner->designer, NULL, interval, recipe, plan, error);
     ES_CHECK(chooses ? choose_methods(brief, plan) : follow(&brief, plan));
     ES_CHECK(es_recipe_of(plan, &brief.recipe, error));
     es_plan_release(plan);

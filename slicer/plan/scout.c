@@ -21,12 +21,6 @@ static es_status apply_between_roots(es_filter *filter, es_device *device, es_bl
 }
 
 /* Otherwise it is of B^-1 A itself, which gives the bounds, but a biased density. */
-static es_status apply_operator(es_filter *filter, es_device *device, es_block X, es_block Y)
-{
-    (void)filter;
-    return es_operator_recur(device, &(es_step){.product = 1}, 1, &X, &Y, X);
-}
-
 es_status es_scout_start(es_scout *scout, es_device *device, es_random *random, es_range certain,
                          int64_t most_steps)
 {
@@ -39,7 +33,7 @@ es_status es_scout_start(es_scout *scout, es_device *device, es_random *random, 
     es_peak series = {0};
 
     *scout =
-        (es_scout){.filter.apply = is_biased ? apply_operator : apply_between_roots,
+        (es_scout){.filter.apply = is_biased ? es_operator_filter().apply : apply_between_roots,
                    .is_biased = is_biased,
                    .step_seconds = es_cost_product_with(device, ES_A, nothing.scalar, width, 10),
                    .rounding = is_biased ? 1e-12 * radius : ES_SINGLE_ROUNDING};

@@ -18,7 +18,7 @@
 /* Nominal, for each squared step of the probe: taking the density from it, round after round. */
 #define DENSITY_SECONDS 2e-7
 
-enum { FIRST_STEPS = 24, MOST_STEPS = 2000, FEW_EIGENVALUES = 12 };
+enum { FIRST_STEPS = 24, BRIEF_STEPS = 14, MOST_STEPS = 2000, FEW_EIGENVALUES = 12 };
 
 /* Like renting skis: once the probe has cost as much as some factorizations, buy those. */
 static es_status weigh_census(es_survey *survey, es_device *device, double spent, bool is_last)
@@ -39,17 +39,14 @@ static void take_norms(es_survey *survey, const es_pencil *pencil)
     survey->norms[0] = es_survey_norm(survey);
     survey->norms[1] = survey->strictness = 1;
     survey->size = fmax(fabs(survey->ritz.low), fabs(survey->ritz.high));
-    if (!pencil || !pencil->scaling)
+    if (!pencil || !es_pencil_is_transformed(pencil))
         return;
-    double least = INFINITY;
-    for (int64_t row = 0; row < pencil->A.rows; row++)
-        least = fmin(least, pencil->scaling[row]);
     survey->norms[0] = pencil->norms[0];
     survey->norms[1] = pencil->norms[1];
     survey->size = pencil->B.rows ? pencil->norm : survey->size;
     survey->strictness =
         fmin(1, 100 * pencil->overlap_bounds.low) *
-        fmin(1, pencil->norms[0] * least * least /
+        fmin(1, pencil->norms[0] / pencil->stretch /
                     (survey->size * survey->units.scale + fabs(survey->units.shift)));
 }
 
@@ -87,7 +84,10 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
     ES_TRY(es_scout_start(&scout, device, &random, survey->discs,
                           es_min(MOST_STEPS, rows + FIRST_STEPS)));
     survey->wants_census = scout.is_biased;
-    for (int64_t steps = scout.is_biased ? probe->most_steps : FIRST_STEPS;; steps += steps / 3) {
+    for (int64_t steps = scout.is_biased ? probe->most_steps
+                         : selector      ? FIRST_STEPS
+                                         : BRIEF_STEPS;
+         ; steps += steps / 3) {
         bool stopping = false;
         while (probe->steps < steps && es_probe_can_step(probe) && !stopping) {
             ES_TRY(es_probe_step(probe, device));
@@ -97,7 +97,7 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
         survey->bounds = bounds.outer;
         survey->ritz = bounds.inner;
         ES_TRY(es_density_estimate(&survey->density, probe, survey->bounds, rows, &device->error));
-        if (stopping || survey->wants_census || is_sharp(survey, selector))
+        if (stopping || survey->wants_census || !selector || is_sharp(survey, selector))
             break;
         double spent =
             (double)probe->steps * (scout.step_seconds + DENSITY_SECONDS * (double)probe->steps);
@@ -109,7 +109,7 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
     survey->matvecs = probe->steps * probe->current.columns;
     es_scratch_release(device, mark);
     es_scratch_trim(device);
-    ES_TRY(es_pace_measure(device, fmin(es_now() - started, 0.1), &survey->pace));
+    ES_TRY(es_pace_measure(device, selector ? fmin(es_now() - started, 0.1) : 0, &survey->pace));
 done:
     es_scratch_release(device, mark);
     es_scratch_trim(device);

@@ -32,7 +32,7 @@ static inline bool es_is_interrupted(es_interrupt interrupt)
 }
 
 /* Probe the device's matrix until the density is sharp where the selector, which is simplified,
- * points. Release the survey whatever this returns. */
+ * points; or for NULL, only until the bounds are fair. Release the survey whatever this returns. */
 es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
                          const es_selector *selector, uint64_t seed, es_interrupt interrupt);
 void es_survey_release(es_survey *survey);

@@ -82,6 +82,13 @@ int es_machine_threads(void)
     return (int)es_min(es_min(omp_get_max_threads(), omp_get_num_procs()), quota);
 }
 
+int es_machine_use_threads(int64_t threads)
+{
+    int before = omp_get_max_threads();
+    omp_set_num_threads(threads ? (int)threads : es_machine_threads());
+    return before;
+}
+
 static int64_t read_kibibytes(const char *path, const char *marker, int64_t otherwise)
 {
     char line[64];

@@ -7,6 +7,10 @@
 /* Threads that the affinity mask, the cgroup's quota and OMP_NUM_THREADS allow. */
 int es_machine_threads(void);
 
+/* Make this thread's parallel loops and calls to BLAS use so many threads, or for 0 all that it
+ * may. Returns the number that it had before. */
+int es_machine_use_threads(int64_t threads);
+
 /* Bytes that the machine has available, or that the cgroup or an rlimit allows if that is less. */
 int64_t es_machine_memory(void);
 

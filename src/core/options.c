@@ -3,11 +3,17 @@
 #include "core/number.h"
 #include "core/option_types.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <string.h>
 
-const char *const es_method_names[] = {"auto",         "lanczos", "filter-bank",
-                                       "shift-invert", "contour", NULL};
+const char *const es_method_names[] = {"auto",         "lanczos",   "filter-bank",
+                                       "shift-invert", "contour",   "subspace",
+                                       "dense",        "partition", NULL};
+const char *const es_scalar_names[] = {"auto",      "float32",    "float64", "float128",
+                                       "complex64", "complex128", NULL};
+static const char *const precision_names[] = {"auto", "double", "mixed", NULL};
+static const char *const first_index_names[] = {"auto", "0", "1", NULL};
 const char *const es_gpu_kernel_names[] = {"auto", "fused", "cusparse", NULL};
 
 #define FIELD(name) offsetof(es_options, name)
@@ -16,9 +22,20 @@ const es_option es_option_table[] = {
     {"name", &es_type_text, FIELD(name), NULL, "TEXT",
      "a label for the run; by default that of the job file or the matrix", .most = 256},
     {"matrix", &es_type_matrix, FIELD(matrix), NULL, "FILE",
-     "a Matrix Market file, plain or compressed, or a built-in model", .most = 4096},
+     "a file in any of the known formats, - for standard input, or a built-in model", .most = 4096},
     {"overlap", &es_type_matrix, FIELD(overlap), NULL, "FILE",
      "B, positive definite, for A x = lambda B x; also called mass", .most = 4096, .alias = "mass"},
+    {"variable", &es_type_text, FIELD(hints.variable), NULL, "NAME",
+     "which matrix to read from a .mat, a .npz or an archive that holds several", .most = 256},
+    {"overlap_variable", &es_type_text, FIELD(overlap_variable), NULL, "NAME",
+     "the same for the overlap", .most = 256},
+    {"rows", &es_type_integer, FIELD(hints.rows), "auto", "N",
+     "the size of a matrix in raw binary, or in lines of row, column and value", .least = 1,
+     .most = INT32_MAX},
+    {"scalar", &es_type_choice, FIELD(hints.scalar), "auto", "TYPE",
+     "the type of the numbers in raw or PETSc binary", .choices = es_scalar_names},
+    {"first_index", &es_type_choice, FIELD(hints.first_index), "auto", "N",
+     "where lines of row, column and value count from", .choices = first_index_names},
     {"interval", &es_type_selector, FIELD(selector), NULL, "LOW HIGH",
      "every eigenvalue in this interval, ends included", .selector = ES_SELECT_INTERVAL},
     {"lowest", &es_type_selector, FIELD(selector), NULL, "K", "the K lowest eigenvalues",
@@ -38,6 +55,9 @@ const es_option es_option_table[] = {
     {"degree", &es_type_each_slice, FIELD(degree), "auto", "N",
      "the filter's degree, or a list with one for each slice; 1 is no filter", .least = 1,
      .most = ES_MOST_DEGREE},
+    {"precision", &es_type_choice, FIELD(precision), "auto", "NAME",
+     "of the subspace method's filter; results always meet the tolerance",
+     .choices = precision_names},
     {"certify", &es_type_wish, FIELD(certify), "auto", "BOOL",
      "prove the count by inertia; auto does when that is cheap", .most = 1},
     {"devices", &es_type_devices, FIELD(devices), "auto", "LIST",
@@ -55,6 +75,8 @@ const es_option es_option_table[] = {
      .most = 0x1p62},
     {"vectors", &es_type_boolean, FIELD(vectors), "true", "BOOL", "write the eigenvectors",
      .most = 1},
+    {"start", &es_type_path, FIELD(start), NULL, "PATH",
+     "an earlier run's folder, or a .npy file of approximate eigenvectors", .most = 4096},
     {"output", &es_type_path, FIELD(output), "results", "FOLDER", "the parent of the run's folder",
      .most = 4096},
     {"database", &es_type_path, FIELD(database), NULL, "FILE",
@@ -101,13 +123,35 @@ void es_options_release(es_options *options)
             option->type->release((char *)options + option->offset);
 }
 
+static bool has_comma_between_digits(const char *value)
+{
+    for (const char *comma = value; (comma = strchr(comma, ',')); comma++)
+        if (comma > value && isdigit((unsigned char)comma[-1]) && isdigit((unsigned char)comma[1]))
+            return true;
+    return false;
+}
+
+/* [1,5] is a list, but [1,5, 2] has commas of two kinds. */
+static es_status parse(const es_option *option, const char *value, void *field, es_error *error)
+{
+    bool is_suspect = !option->type->is_text && has_comma_between_digits(value);
+    if (is_suspect && (strstr(value, ", ") || strchr(value, ';')))
+        return ES_REFUSE(
+            error,
+            "'%.80s' seems to have a decimal comma; write a point, or a space after each comma",
+            value);
+    es_status status = option->type->parse(option, value, field, error);
+    if (status == ES_ERROR_INPUT && is_suspect)
+        es_error_prefix(error, "it seems to have a decimal comma, where a point is needed: ");
+    return status;
+}
+
 es_status es_options_set(es_options *options, const char *key, const char *value, es_error *error)
 {
     const es_option *option;
     ES_CHECK(es_option_find(key, NULL, &option, error));
-    es_status status =
-        *value ? option->type->parse(option, value, (char *)options + option->offset, error)
-               : ES_REFUSE(error, "it has no value; expected %s", option->syntax);
+    es_status status = *value ? parse(option, value, (char *)options + option->offset, error)
+                              : ES_REFUSE(error, "it has no value; expected %s", option->syntax);
     if (status != ES_OK)
         es_error_prefix(error, "%s: ", option->key);
     return status;
@@ -129,9 +173,9 @@ static es_status check_cuts(const es_options *options, es_error *error)
     return ES_OK;
 }
 
-es_status es_options_check(const es_options *options, es_error *error)
+es_status es_options_check(const es_options *options, bool has_matrix, es_error *error)
 {
-    if (!options->matrix)
+    if (!options->matrix && !has_matrix)
         return ES_REFUSE(error, "matrix: it is missing; give a file or a built-in model");
     if (options->selector.kind == ES_SELECT_NONE)
         return ES_REFUSE(error, "say which eigenvalues are wanted: give one of interval, lowest, "
@@ -144,6 +188,11 @@ es_status es_options_check(const es_options *options, es_error *error)
     if (options->method.is_list && (options->method.count != slices || !slices))
         return ES_REFUSE(error, "method: a list of %" PRId64 " methods needs as many slices",
                          options->method.count);
+    for (int64_t i = 0; i < options->method.count && options->method.is_list; i++)
+        if (es_method_is_whole((es_method)es_series_at(&options->method, i)))
+            return ES_REFUSE(error,
+                             "method: %s solves all the slices at once, so it cannot be in a list",
+                             es_method_names[es_series_at(&options->method, i)]);
     return ES_OK;
 }
 

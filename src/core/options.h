@@ -36,6 +36,11 @@ typedef struct {
     int64_t count;
 } es_series;
 
+static inline bool es_is_auto(const es_series *series)
+{
+    return !series->is_list && series->number == ES_AUTO;
+}
+
 /* The value for one slice. */
 static inline int64_t es_series_at(const es_series *series, int64_t index)
 {
@@ -64,6 +69,9 @@ typedef enum {
     ES_METHOD_FILTER_BANK,
     ES_METHOD_SHIFT_INVERT,
     ES_METHOD_CONTOUR,
+    ES_METHOD_SUBSPACE,
+    ES_METHOD_DENSE,
+    ES_METHOD_PARTITION,
     ES_METHODS
 } es_method;
 extern const char *const es_method_names[];
@@ -73,13 +81,46 @@ static inline bool es_method_factors(es_method method)
     return method == ES_METHOD_SHIFT_INVERT || method == ES_METHOD_CONTOUR;
 }
 
+/* These take all their slices at once, and can be asked for eigenvalues by rank. */
+static inline bool es_method_is_whole(es_method method)
+{
+    return method >= ES_METHOD_SUBSPACE;
+}
+
+/* These read the matrix's entries. */
+static inline bool es_method_needs_host(es_method method)
+{
+    return method == ES_METHOD_DENSE || method == ES_METHOD_PARTITION;
+}
+
 typedef enum { ES_NO, ES_YES, ES_WHEN_CHEAP } es_wish;
 
+typedef enum { ES_PRECISION_AUTO, ES_PRECISION_DOUBLE, ES_PRECISION_MIXED } es_precision;
+
+typedef enum {
+    ES_FLOAT32 = 1,
+    ES_FLOAT64,
+    ES_FLOAT128,
+    ES_COMPLEX64,
+    ES_COMPLEX128
+} es_scalar_name;
+extern const char *const es_scalar_names[];
+
+/* What a job says of a file that does not say it itself. Zero is `auto`. */
 typedef struct {
-    char *name, *matrix, *overlap;
+    char *variable;
+    int64_t rows;
+    int scalar;
+    int first_index; /* one more than it */
+} es_hints;
+
+typedef struct {
+    char *name, *matrix, *overlap, *overlap_variable;
+    es_hints hints;
     es_selector selector;
     double tolerance;
     es_series method, slices, degree;
+    int precision;
     es_wish certify;
     es_device_list devices;
     int gpu_kernel;
@@ -87,7 +128,7 @@ typedef struct {
     double time_limit;
     int64_t seed;
     bool vectors;
-    char *output, *database;
+    char *start, *output, *database;
 } es_options;
 
 typedef struct es_option es_option;
@@ -132,8 +173,8 @@ void es_options_release(es_options *options);
 /* A refused value leaves the setting as it was. A selector replaces the one before it. */
 es_status es_options_set(es_options *options, const char *key, const char *value, es_error *error);
 
-/* Check what no single setting can show. */
-es_status es_options_check(const es_options *options, es_error *error);
+/* Check what no single setting can show. The caller may have a matrix of its own. */
+es_status es_options_check(const es_options *options, bool has_matrix, es_error *error);
 
 /* Whether a `matrix` setting names a built-in model and not a file. */
 bool es_is_model(const char *matrix);

@@ -29,6 +29,14 @@ void es_error_prefix(es_error *error, const char *format, ...) ES_PRINTF(2);
 /* Write the message and append the text of errno. */
 void es_error_write_errno(es_error *error, const char *format, ...) ES_PRINTF(2);
 
+/* Receives remarks for the user. A NULL function discards them. */
+typedef struct {
+    void (*function)(void *context, const char *remark);
+    void *context;
+} es_remarks;
+
+void es_remark(es_remarks remarks, const char *format, ...) ES_PRINTF(2);
+
 /* These are macros so that a static analyser sees which status comes back. */
 #define ES_FAIL(error, status, ...) (es_error_write(error, __VA_ARGS__), (status))
 #define ES_FAIL_ERRNO(error, status, ...) (es_error_write_errno(error, __VA_ARGS__), (status))

@@ -48,6 +48,22 @@ static es_status try_add(trial *t, es_block *result)
     return es_block_copy(t->device, X, es_columns(Y, 1, 1));
 }
 
+/* To the other precision and back, and then in place. The result is single, as it may have been. */
+static es_status try_scale(trial *t, es_block *result)
+{
+    es_block whole, X, Y, other;
+    double factors[WIDE];
+    es_random_normal(&t->random, factors, WIDE);
+    ES_CHECK(random_view(t, ROWS, t->width, &whole, &X));
+    ES_CHECK(random_view(t, ROWS, t->width, &whole, &Y));
+    ES_CHECK(es_scratch_block(t->device, (es_scalar)(t->scalar ^ 1), ROWS, t->width, &other));
+    ES_CHECK(es_block_scale(t->device, X, factors, 0, other));
+    ES_CHECK(es_block_scale(t->device, other, NULL, -0.5, Y));
+    ES_CHECK(es_block_scale(t->device, Y, factors, 0, Y));
+    *result = es_is_double(t->scalar) ? other : whole;
+    return es_block_scale(t->device, Y, NULL, 1, other);
+}
+
 /* The second panel starts unwritten: a factor of zero must not read it. */
 static es_status try_recur(trial *t, es_block *result)
 {
@@ -126,6 +142,7 @@ typedef struct {
 static const operation operations[] = {
     {"upload or download", try_transfer},
     {"add", try_add},
+    {"scale", try_scale},
     {"recur", try_recur},
     {"inner", try_inner},
     {"combine", try_combine},
@@ -182,7 +199,8 @@ done:
 }
 
 /* Rows of many lengths, and the first few empty. */
-static es_status make_matrix(bool is_complex, es_random *random, es_matrix *matrix, es_error *error)
+static es_status make_matrix(bool is_complex, es_random *random, es_matrix *matrix,
+                             es_matrix *dense, es_error *error)
 {
     es_status status = ES_OK;
     es_entries entries = {.rows = ROWS, .is_complex = is_complex, .is_triangle = true};
@@ -197,6 +215,8 @@ static es_status make_matrix(bool is_complex, es_random *random, es_matrix *matr
                                   error));
         }
     ES_TRY(es_assemble(&entries, matrix, (es_remarks){0}, error));
+    ES_TRY(es_matrix_expand(matrix, is_complex, dense, error));
+    ES_TRY(es_matrix_normalize(dense, true, &units, error));
     ES_TRY(es_matrix_normalize(matrix, true, &units, error));
 done:
     es_entries_release(&entries);
@@ -209,9 +229,9 @@ static es_status compare_all(es_device *device, es_device *reference, bool is_co
     static const int64_t widths[] = {1, 8, 13, 16, 32, 40};
     es_status status = ES_OK;
     trial t = {.random = es_random_stream(seed, is_complex)};
-    es_matrix matrix = {0};
+    es_matrix matrix = {0}, dense = {0};
 
-    ES_TRY(make_matrix(is_complex, &t.random, &matrix, &device->error));
+    ES_TRY(make_matrix(is_complex, &t.random, &matrix, &dense, &device->error));
     ES_TRY(es_device_load(device, &matrix));
     if ((status = es_device_load(reference, &matrix)) != ES_OK)
         device->error = reference->error;
@@ -221,8 +241,16 @@ static es_status compare_all(es_device *device, es_device *reference, bool is_co
         (void)es_random_word(&t.random);
         status = compare(device, reference, t, &operations[i / 2 / ES_COUNT(widths)]);
     }
+    if (status == ES_OK) /* the reference keeps the sparse one */
+        status = es_device_load(device, &dense);
+    for (int i = 0; status == ES_OK && i < 4; i++) {
+        t.scalar = es_scalar_of(is_complex, i % 2);
+        t.width = i / 2 ? 8 : 80;
+        status = compare(device, reference, t, &(operation){"dense recur", try_recur});
+    }
 done:
     device->matrix = reference->matrix = NULL;
+    es_matrix_release(&dense);
     es_matrix_release(&matrix);
     return status;
 }

@@ -4,9 +4,6 @@
 
 #include "device/device.h"
 
-#include <complex.h>
-#undef I /* not a name to lose in linear algebra */
-
 typedef struct {
     double *data;
     int64_t rows, columns, stride;

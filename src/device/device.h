@@ -34,8 +34,13 @@ typedef struct {
     /* Y <- alpha X + beta Y. An operand whose factor is zero is not read, and X may then be Y. */
     es_status (*add)(es_device *device, double alpha, es_block X, double beta, es_block Y);
 
+    /* Y <- X diag(factors) + beta Y, with a factor for each real column. Here alone the blocks may
+     * differ in precision, and X may be Y. */
+    es_status (*scale)(es_device *device, es_block X, const double *factors, double beta,
+                       es_block Y);
+
     /* Take `count` steps, X and Y trading places after each. The blocks are panels: see
-     * es_scratch_panel. Neither allocates nor waits. */
+     * es_scratch_panel; or whole cache lines of one. On a GPU it neither allocates nor waits. */
     es_status (*recur)(es_device *device, es_operand operand, const es_step *steps, int64_t count,
                        es_block X, es_block Y, es_block Z);
 

@@ -76,6 +76,8 @@ es_status es_gpus_load(const es_gpus *gpus, es_device *device, const es_matrix *
 
     gpus->module->use_cusparse(device, *kernel != ES_KERNEL_FUSED);
     ES_CHECK(es_device_load(device, matrix));
+    if (*kernel == ES_KERNEL_AUTO && matrix->storage == ES_DENSE) /* it takes neither route */
+        *kernel = ES_KERNEL_FUSED;
     if (*kernel != ES_KERNEL_AUTO)
         return ES_OK;
     for (int by_cusparse = 0; by_cusparse < 2; by_cusparse++) {

@@ -18,7 +18,8 @@ static bool is_panel(es_block X, int64_t most)
 
 static es_status open_panels(panels *self, es_device *device, es_operand operand, es_block X)
 {
-    int64_t width = 2 * es_device_width(device, X.scalar);
+    int64_t width =
+        es_max(2 * es_device_width(device, X.scalar), es_device_sweep(device, X.scalar));
     *self = (panels){device, operand, X, X};
     if (!is_panel(X, width))
         ES_CHECK(es_scratch_panel(device, X.scalar, es_min(X.columns, width), &self->copy));
@@ -102,6 +103,26 @@ es_status es_metric_dot(es_device *device, es_block X, es_block Y, double *sum)
         ES_TRY(es_block_apply(device, ES_B, Y, weighted));
     }
     ES_TRY(es_block_dot(device, X, weighted, sum));
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_metric_add(es_device *device, es_block X, const double *factors, es_block R)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    panels room;
+    es_block product;
+
+    if (!device->overlap || !X.columns)
+        return es_block_scale(device, X, factors, 1, R);
+    ES_TRY(open_panels(&room, device, ES_B, X));
+    for (int64_t first = 0; first < X.columns; first += product.columns) {
+        ES_TRY(multiply(&room, X, first, &product));
+        ES_TRY(es_block_scale(device, product, factors + first, 1,
+                              es_columns(R, first, product.columns)));
+    }
 done:
     es_scratch_release(device, mark);
     return status;

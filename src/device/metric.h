@@ -13,6 +13,9 @@ es_status es_metric_inner(es_device *device, es_block X, es_block Y, es_dense H)
 es_status es_metric_gram(es_device *device, es_block X, es_dense G);
 es_status es_metric_dot(es_device *device, es_block X, es_block Y, double *sum);
 
+/* R += (B X) diag(factors) */
+es_status es_metric_add(es_device *device, es_block X, const double *factors, es_block R);
+
 /* The upper triangle of H <- X^H A X, or of X^H B X. */
 es_status es_block_project(es_device *device, es_operand operand, es_block X, es_dense H);
 

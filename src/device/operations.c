@@ -1,9 +1,9 @@
 #include "device/operations.h"
 
+#include "core/machine.h"
 #include "core/memory.h"
 
 #include <math.h>
-#include <omp.h>
 
 es_status es_device_load(es_device *device, const es_matrix *matrix)
 {
@@ -20,14 +20,12 @@ es_status es_device_load_pencil(es_device *device, const es_pencil *pencil)
 
 int es_device_enter(const es_device *device)
 {
-    int before = omp_get_max_threads();
-    omp_set_num_threads(device->threads);
-    return before;
+    return es_machine_use_threads(device->threads);
 }
 
 void es_device_leave(int threads)
 {
-    omp_set_num_threads(threads);
+    es_machine_use_threads(threads);
 }
 
 void es_device_close(es_device *device)
@@ -48,6 +46,12 @@ es_scalar es_device_scalar(const es_device *device)
 int64_t es_device_width(const es_device *device, es_scalar scalar)
 {
     return device->panel_bytes / es_scalar_bytes(scalar);
+}
+
+int64_t es_device_sweep(const es_device *device, es_scalar scalar)
+{
+    enum { WIDEST = 512 };
+    return device->matrix->storage == ES_DENSE ? WIDEST : es_device_width(device, scalar);
 }
 
 static bool is_empty(es_block X)
@@ -168,6 +172,24 @@ es_status es_block_zero(es_device *device, es_block X)
     return es_block_add(device, 0, X, 0, X);
 }
 
+es_status es_block_scale(es_device *device, es_block X, const double *factors, double beta,
+                         es_block Y)
+{
+    es_mark mark = es_scratch_mark(device);
+    int64_t parts = es_scalar_parts(X.scalar);
+    double *each;
+
+    X.columns = Y.columns = es_min(X.columns, Y.columns);
+    if (is_empty(Y))
+        return ES_OK;
+    ES_CHECK(ES_SCRATCH(device, each, parts * Y.columns));
+    for (int64_t j = 0; j < parts * Y.columns; j++)
+        each[j] = factors ? factors[j / parts] : 1;
+    es_status status = device->table->scale(device, X, each, beta, Y);
+    es_scratch_release(device, mark);
+    return status;
+}
+
 es_status es_block_recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,
                          es_block *X, es_block *Y, es_block Z)
 {
@@ -228,13 +250,18 @@ done:
     return status;
 }
 
-es_status es_block_gram(es_device *device, es_block X, es_dense G)
+es_status es_block_inner_upper(es_device *device, es_block X, es_block Y, es_dense H)
 {
     int64_t panel = 3 * es_device_width(device, X.scalar);
-    for (int64_t first = 0; first < X.columns; first += panel)
+    for (int64_t first = 0; first < Y.columns; first += panel)
         ES_CHECK(es_block_inner(device, es_columns(X, 0, first + panel),
-                                es_columns(X, first, panel), es_dense_part(G, 0, first, 0, 0)));
+                                es_columns(Y, first, panel), es_dense_part(H, 0, first, 0, 0)));
     return ES_OK;
+}
+
+es_status es_block_gram(es_device *device, es_block X, es_dense G)
+{
+    return es_block_inner_upper(device, X, X, G);
 }
 
 static es_status combine(es_device *device, double alpha, es_block X, es_dense S, double beta,

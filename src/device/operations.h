@@ -24,6 +24,9 @@ es_scalar es_device_scalar(const es_device *device);
 /* Columns in the panel that suits the device best. */
 int64_t es_device_width(const es_device *device, es_scalar scalar);
 
+/* The same where any width will do: a dense matrix takes many more. */
+int64_t es_device_sweep(const es_device *device, es_scalar scalar);
+
 /* Rows of X to stage at a time. */
 int64_t es_strip_rows(const es_device *device, es_block X);
 
@@ -47,6 +50,11 @@ es_status es_block_add(es_device *device, double alpha, es_block X, double beta,
 es_status es_block_copy(es_device *device, es_block X, es_block Y);
 es_status es_block_zero(es_device *device, es_block X);
 
+/* Y <- X diag(factors) + beta Y, in as many columns as both have. They may differ in precision, and
+ * X may be Y. NULL factors are ones. */
+es_status es_block_scale(es_device *device, es_block X, const double *factors, double beta,
+                         es_block Y);
+
 /* Take steps of the recurrence on panels. On return *X is the newest term and *Y the one before. */
 es_status es_block_recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,
                          es_block *X, es_block *Y, es_block Z);
@@ -60,7 +68,8 @@ es_status es_block_multiply(es_device *device, es_operand operand, es_block X, e
 /* H <- X^H Y */
 es_status es_block_inner(es_device *device, es_block X, es_block Y, es_dense H);
 
-/* The upper triangle of G <- X^H X. */
+/* The upper triangle of H <- X^H Y; and of G <- X^H X. */
+es_status es_block_inner_upper(es_device *device, es_block X, es_block Y, es_dense H);
 es_status es_block_gram(es_device *device, es_block X, es_dense G);
 
 /* Y <- X S, and Y <- Y - X S */

@@ -7,15 +7,14 @@
 /* The entry of M at *at, if it is in this column of this row, and then step past it. */
 static double complex take(const es_matrix *M, int64_t row, int32_t column, int64_t *at)
 {
-    if (*at == M->offsets[row + 1] || M->columns[*at] != column)
+    if (*at == M->offsets[row + 1] || es_matrix_column(M, row, *at) != column)
         return 0;
-    const double *value = M->values + (*at)++ * es_matrix_parts(M);
-    return __builtin_complex(value[0], M->is_complex ? value[1] : 0.0);
+    return es_matrix_value(M, (*at)++);
 }
 
 static int32_t column_at(const es_matrix *M, int64_t row, int64_t at)
 {
-    return (int32_t)(at < M->offsets[row + 1] ? es_min(M->columns[at], row) : row);
+    return (int32_t)(at < M->offsets[row + 1] ? es_min(es_matrix_column(M, row, at), row) : row);
 }
 
 static void gather_row(es_analysis *self, int32_t row)
@@ -88,10 +87,10 @@ es_status es_analysis_try(es_analysis *analysis, es_ordering ordering, es_error 
         indices[i] = analysis->entries[i].row + 1;
         indices[count + i] = analysis->entries[i].column + 1;
     }
-    ES_TRY(es_process_start(&process, error));
+    ES_TRY(es_mumps_start(&process, error));
     ES_TRY(es_process_send(&process, &request, sizeof request, error));
     ES_TRY(es_process_send(&process, indices, 2 * count * (int64_t)sizeof *indices, error));
-    ES_TRY(es_process_await(&process, &reply, error));
+    ES_TRY(es_mumps_await(&process, &reply, error));
     ES_TRY(es_process_receive(&process, order, rows * (int64_t)sizeof *order, error));
     if (!analysis->order || reply.flops < analysis->flops) {
         free(analysis->order);

@@ -2,11 +2,8 @@
 #ifndef ES_FACTOR_ANALYSIS_H
 #define ES_FACTOR_ANALYSIS_H
 
-#include "factor/process.h"
+#include "factor/mumps.h"
 #include "matrix/pencil.h"
-
-#include <complex.h>
-#undef I
 
 /* A position in the lower triangle that A or B has; the whole diagonal is among them. */
 typedef struct {

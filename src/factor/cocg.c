@@ -27,7 +27,7 @@ static void add_product(const es_matrix *M, double complex factor, row *x, row *
         row sum = {0};
         for (int64_t at = M->offsets[i]; at < M->offsets[i + 1]; at++)
             for (int j = 0; j < WIDTH; j++)
-                sum[j] += M->values[at] * x[M->columns[at]][j];
+                sum[j] += M->gain * M->values[at] * x[es_matrix_column(M, i, at)][j];
         for (int j = 0; j < WIDTH; j++)
             y[i][j] += factor * sum[j];
     }

@@ -80,10 +80,10 @@ es_status es_factor_open(es_factor **factor, const es_analysis *analysis, bool h
     es_process *process = &(*factor)->process;
     ES_TRY(ES_ALLOCATE(error, indices, 2 * count + rows));
     list_indices(*factor, indices);
-    ES_TRY(es_process_start(process, error));
+    ES_TRY(es_mumps_start(process, error));
     ES_TRY(es_process_send(process, &request, sizeof request, error));
     ES_TRY(es_process_send(process, indices, (2 * count + rows) * (int64_t)sizeof *indices, error));
-    ES_TRY(es_process_await(process, &reply, error));
+    ES_TRY(es_mumps_await(process, &reply, error));
     ES_TRY(es_process_receive(process, indices, rows * (int64_t)sizeof *indices, error));
 done:
     free(indices);
@@ -106,7 +106,7 @@ static es_status ask(es_factor *self, es_request request, int64_t numbers, es_re
     ES_CHECK(es_process_send(&self->process, &request, sizeof request, error));
     ES_CHECK(
         es_process_send(&self->process, self->buffer, numbers * (int64_t)sizeof(double), error));
-    return es_process_await(&self->process, reply, error);
+    return es_mumps_await(&self->process, reply, error);
 }
 
 es_status es_factor_compute(es_factor *factor, double a, double complex b, es_inertia *inertia,

@@ -11,8 +11,6 @@
 
 #include <stdint.h>
 
-enum { ES_WORKER_SOCKET = 3 };
-
 enum { ES_ANALYSE, ES_FACTOR, ES_SOLVE };
 
 /* By MUMPS's numbers. */

@@ -112,3 +112,14 @@ done:
     es_scratch_release(device, mark);
     return status;
 }
+
+static es_status apply_operator(es_filter *filter, es_device *device, es_block X, es_block Y)
+{
+    (void)filter;
+    return es_operator_recur(device, &(es_step){.product = 1}, 1, &X, &Y, X);
+}
+
+es_filter es_operator_filter(void)
+{
+    return (es_filter){.apply = apply_operator};
+}

@@ -9,6 +9,9 @@
 es_status es_operator_recur(es_device *device, const es_step *steps, int64_t count, es_block *X,
                             es_block *Y, es_block Z);
 
+/* The operator itself as a filter, for a probe. */
+es_filter es_operator_filter(void);
+
 /* X <- B^-1 X, by B's factor. The device keeps that until es_factors_release. */
 es_status es_overlap_solve(es_device *device, es_block X);
 

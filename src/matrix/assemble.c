@@ -5,18 +5,11 @@
 
 #include "core/memory.h"
 #include "core/number.h"
-
-#include <complex.h>
-#include <inttypes.h>
-#include <math.h>
-#include <stdio.h>
-
-/* Of the largest entry: a mismatch this small is rounding in the program that wrote the matrix. */
-#define ROUNDING_ASYMMETRY 1e-13
+#include "matrix/symmetry.h"
 
 typedef struct {
     int32_t column;
-    bool is_mirrored; /* given above the diagonal, and conjugated since */
+    bool is_mirrored; /* given above the diagonal */
     int64_t source;   /* its place among the entries */
 } folded_entry;
 
@@ -28,9 +21,7 @@ typedef struct {
 /* What folding saw. */
 typedef struct {
     int64_t repeats, mirrored_pairs;
-    double largest, worst_mismatch;
-    int64_t worst_row, worst_column;
-    double complex worst_lower, worst_upper;
+    es_symmetry symmetry;
 } findings;
 
 es_status es_entries_add(es_entries *entries, int64_t row, int64_t column, double real,
@@ -102,17 +93,6 @@ static es_status fold(const es_entries *entries, folded_rows *rows, es_error *er
     return ES_OK;
 }
 
-static double complex value_at(const double *values, bool is_complex, int64_t at)
-{
-    return is_complex ? values[2 * at] + I * values[2 * at + 1] : values[at];
-}
-
-/* Within a factor of two of the modulus, and much cheaper. */
-static double size_of(double complex z)
-{
-    return fabs(creal(z)) + fabs(cimag(z));
-}
-
 /* The one value of all the entries at a folded position. */
 static double complex settle(const es_entries *entries, int64_t row, const folded_entry *group,
                              int64_t count, findings *seen)
@@ -120,32 +100,21 @@ static double complex settle(const es_entries *entries, int64_t row, const folde
     double complex lower = 0, upper = 0;
     int64_t mirrored = 0;
     for (int64_t i = 0; i < count; i++) {
-        double complex value = value_at(entries->values, entries->is_complex, group[i].source);
-        if (group[i].is_mirrored)
-            upper += conj(value);
-        else
-            lower += value;
+        double complex value = es_get_number(entries->values, entries->is_complex, group[i].source);
+        double complex *sum = group[i].is_mirrored ? &upper : &lower;
+        *sum = entries->is_set ? value : *sum + value;
         mirrored += group[i].is_mirrored;
     }
     bool both = mirrored > 0 && mirrored < count;
     seen->repeats += count - 1 - both;
     seen->mirrored_pairs += both;
-    if (group->column == row)
+    if (group->column == row) {
+        upper = lower;
+    } else if (entries->is_triangle && !both) {
+        lower += conj(upper);
         upper = conj(lower);
-    else if (entries->is_triangle && !both)
-        lower = upper = lower + upper;
-
-    double mismatch = size_of(lower - upper);
-    if (mismatch > seen->worst_mismatch) {
-        seen->worst_mismatch = mismatch;
-        seen->worst_row = row;
-        seen->worst_column = group->column;
-        seen->worst_lower = lower;
-        seen->worst_upper = conj(upper);
     }
-    if (size_of(lower) > seen->largest)
-        seen->largest = size_of(lower);
-    return mismatch > 0 ? lower / 2 + upper / 2 : lower;
+    return es_symmetry_settle(&seen->symmetry, row, group->column, lower, upper);
 }
 
 /* Adding zero turns -0 into 0, so that equal matrices have equal bytes. */
@@ -161,6 +130,9 @@ static void build_lower(const es_entries *entries, const folded_rows *rows, es_m
                         findings *seen)
 {
     int64_t kept = 0;
+    for (int64_t i = 0; i < entries->count; i++)
+        es_symmetry_weigh(&seen->symmetry, entries->positions[i].row, entries->positions[i].column,
+                          es_get_number(entries->values, entries->is_complex, i));
     for (int64_t row = 0; row < entries->rows; row++) {
         const folded_entry *at = rows->entries + rows->offsets[row];
         const folded_entry *end = rows->entries + rows->offsets[row + 1];
@@ -190,7 +162,7 @@ static es_status unfold(const es_matrix *lower, es_matrix *matrix, es_error *err
     for (int64_t row = 0; row < lower->rows; row++)
         for (int64_t at = lower->offsets[row]; at < lower->offsets[row + 1]; at++) {
             int64_t column = lower->columns[at];
-            double complex value = value_at(lower->values, lower->is_complex, at);
+            double complex value = es_get_number(lower->values, lower->is_complex, at);
             put(matrix, matrix->offsets[row + 1]++, column, value);
             if (column != row)
                 put(matrix, matrix->offsets[column + 1]++, row, conj(value));
@@ -198,49 +170,16 @@ static es_status unfold(const es_matrix *lower, es_matrix *matrix, es_error *err
     return ES_OK;
 }
 
-static es_status refuse_asymmetry(const findings *seen, bool is_complex, es_error *error)
-{
-    char text[2][96];
-    const double complex values[] = {seen->worst_lower, seen->worst_upper};
-    int64_t row = seen->worst_row + 1, column = seen->worst_column + 1;
-    for (int i = 0; i < 2; i++)
-        if (is_complex)
-            snprintf(text[i], sizeof text[i], "%s%+.15gi", es_format_real(creal(values[i])).text,
-                     cimag(values[i]) + 0.0);
-        else
-            snprintf(text[i], sizeof text[i], "%s", es_format_real(creal(values[i])).text);
-    if (row == column)
-        return ES_REFUSE(error,
-                         "the matrix is not Hermitian: the diagonal entry (%" PRId64 ", %" PRId64
-                         ") is %s, which is not real",
-                         row, row, text[0]);
-    return ES_REFUSE(error,
-                     "the matrix is not %s: entry (%" PRId64 ", %" PRId64
-                     ") is %s, but entry (%" PRId64 ", %" PRId64 ") is %s",
-                     is_complex ? "Hermitian" : "symmetric", row, column, text[0], column, row,
-                     text[1]);
-}
-
-static void remark(es_remarks remarks, int64_t count, const char *what)
-{
-    char text[160];
-    snprintf(text, sizeof text, "%s (%s in all)", what, es_format_count(count).text);
-    if (count && remarks.function)
-        remarks.function(remarks.context, text);
-}
-
 static es_status judge(const es_entries *entries, const findings *seen, es_remarks remarks,
                        es_error *error)
 {
-    if (!isfinite(seen->largest))
-        return ES_REFUSE(error, "an entry of the matrix is not finite");
-    if (seen->worst_mismatch > ROUNDING_ASYMMETRY * seen->largest)
-        return refuse_asymmetry(seen, entries->is_complex, error);
-    remark(remarks, seen->repeats, "repeated entries were summed");
-    if (entries->is_triangle)
-        remark(remarks, seen->mirrored_pairs, "entries given in both triangles were counted once");
-    if (seen->worst_mismatch > 0 && remarks.function)
-        remarks.function(remarks.context, "asymmetry at rounding level was averaged out");
+    ES_CHECK(es_symmetry_judge(&seen->symmetry, entries->is_complex, remarks, error));
+    if (seen->repeats && !entries->is_set)
+        es_remark(remarks, "repeated entries were summed (%s in all)",
+                  es_format_count(seen->repeats).text);
+    if (seen->mirrored_pairs && entries->is_triangle)
+        es_remark(remarks, "entries given in both triangles were counted once (%s in all)",
+                  es_format_count(seen->mirrored_pairs).text);
     return ES_OK;
 }
 
@@ -254,9 +193,11 @@ es_status es_assemble(es_entries *entries, es_matrix *matrix, es_remarks remarks
     *matrix = (es_matrix){0};
     ES_TRY(fold(entries, &rows, error));
     ES_TRY(es_matrix_create(&lower, entries->rows, entries->count, entries->is_complex, error));
+    ES_TRY(ES_NEW(error, seen.symmetry.sizes, entries->rows));
     build_lower(entries, &rows, &lower, &seen);
     ES_TRY(judge(entries, &seen, remarks, error));
 done:
+    free(seen.symmetry.sizes);
     free(rows.offsets);
     free(rows.entries);
     es_entries_release(entries);

@@ -9,11 +9,12 @@ typedef struct {
     int32_t row, column;
 } es_position;
 
-/* Starts zeroed but for the first three fields. */
+/* Starts zeroed but for the first four fields. */
 typedef struct {
     int64_t rows;
     bool is_complex;
     bool is_triangle; /* an entry with no mirror image stands for that too */
+    bool is_set;      /* a repeated entry counts once */
     es_position *positions;
     double *values;
     int64_t count, position_capacity, value_capacity;
@@ -29,5 +30,10 @@ void es_entries_release(es_entries *entries);
  * further from Hermitian is refused, with its worst entry. The entries are released; so must the
  * matrix be, whatever this returns. */
 es_status es_assemble(es_entries *entries, es_matrix *matrix, es_remarks remarks, es_error *error);
+
+/* The same for a square array, which gives a dense matrix. That takes over the array's memory if
+ * its elements are doubles. */
+es_status es_assemble_dense(es_array *array, es_matrix *matrix, es_remarks remarks,
+                            es_error *error);
 
 #endif

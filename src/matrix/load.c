@@ -2,8 +2,10 @@
 
 #include "core/machine.h"
 #include "core/number.h"
-#include "matrix/market.h"
+#include "matrix/formats/format.h"
 #include "matrix/model.h"
+
+#include <stdio.h>
 
 /* The planner's blocks alone take this much. A short file can claim any number of rows. */
 enum { LEAST_BYTES_A_ROW = 256 };
@@ -18,21 +20,36 @@ static es_status check_rows(int64_t rows, es_error *error)
                      es_format_bytes(available).text);
 }
 
-static es_status load_file(const char *path, es_matrix *matrix, es_remarks remarks, es_error *error)
+static void describe(const es_reading *reading, const es_format *format, es_origin *origin)
+{
+    const es_source *source = &reading->source;
+    const char *wrappings[] = {
+        source->encoding, format == &es_format_npz ? NULL : source->container, source->compression};
+    size_t length = (size_t)snprintf(origin->format, sizeof origin->format, "%s (%s)", format->name,
+                                     reading->details);
+    for (int i = 0; i < ES_COUNT(wrappings); i++)
+        if (wrappings[i])
+            length += (size_t)snprintf(origin->format + length, sizeof origin->format - length,
+                                       ", in %s", wrappings[i]);
+    origin->is_triangle = reading->entries.is_triangle;
+}
+
+static es_status load_file(const char *path, es_reading *reading, es_matrix *matrix,
+                           es_origin *origin)
 {
     es_status status = ES_OK;
-    es_source source;
-    es_entries entries = {0};
+    const es_format *format;
 
-    ES_TRY(es_source_open(&source, path, error));
-    ES_TRY(es_market_read(&source, &entries));
-    source.line = 0;
-    ES_TRY(check_rows(entries.rows, error));
-    ES_TRY(es_assemble(&entries, matrix, remarks, error));
+    ES_TRY(es_read_file(reading, path, &format));
+    if (origin)
+        describe(reading, format, origin);
+    ES_TRY(check_rows(reading->entries.rows, reading->error));
+    ES_TRY(reading->dense.data
+               ? es_assemble_dense(&reading->dense, matrix, reading->remarks, reading->error)
+               : es_assemble(&reading->entries, matrix, reading->remarks, reading->error));
 done:
-    status = es_source_blame(&source, path, status);
-    es_entries_release(&entries);
-    es_source_close(&source);
+    status = es_source_blame(&reading->source, status);
+    es_reading_release(reading);
     return status;
 }
 
@@ -53,18 +70,36 @@ done:
     return status;
 }
 
+es_status es_matrix_read(const char *setting, es_hints hints, es_matrix *matrix, es_origin *origin,
+                         es_remarks remarks, es_error *error)
+{
+    es_reading reading = {.hints = hints, .remarks = remarks, .error = error};
+    *matrix = (es_matrix){0};
+    if (origin)
+        *origin = (es_origin){.format = "a built-in model"};
+    return es_is_model(setting) ? load_model(setting, matrix, error)
+                                : load_file(setting, &reading, matrix, origin);
+}
+
 es_status es_matrix_load(const char *setting, es_matrix *matrix, es_remarks remarks,
                          es_error *error)
 {
-    *matrix = (es_matrix){0};
-    return es_is_model(setting) ? load_model(setting, matrix, error)
-                                : load_file(setting, matrix, remarks, error);
+    return es_matrix_read(setting, (es_hints){0}, matrix, NULL, remarks, error);
 }
 
 es_status es_pencil_load(const es_options *options, es_pencil *pencil, es_remarks remarks,
                          es_error *error)
 {
-    *pencil = (es_pencil){0};
-    ES_CHECK(es_matrix_load(options->matrix, &pencil->A, remarks, error));
-    return options->overlap ? es_matrix_load(options->overlap, &pencil->B, remarks, error) : ES_OK;
+    es_status status = ES_OK;
+    es_hints hints = options->hints;
+    int threads = es_machine_use_threads(options->threads);
+
+    if (!pencil->A.rows)
+        ES_TRY(es_matrix_read(options->matrix, hints, &pencil->A, NULL, remarks, error));
+    hints.variable = options->overlap_variable;
+    if (!pencil->B.rows && options->overlap)
+        ES_TRY(es_matrix_read(options->overlap, hints, &pencil->B, NULL, remarks, error));
+done:
+    es_machine_use_threads(threads);
+    return status;
 }

@@ -3,23 +3,64 @@
 #include "core/memory.h"
 #include "core/random.h"
 
+#include <cblas.h>
 #include <float.h>
 #include <math.h>
+
+enum { PARALLEL_ENTRIES = 1 << 18 }; /* that make a pass worth several threads */
 
 es_status es_matrix_create(es_matrix *matrix, int64_t rows, int64_t entries, bool is_complex,
                            es_error *error)
 {
-    *matrix = (es_matrix){.rows = rows, .is_complex = is_complex};
+    *matrix = (es_matrix){.rows = rows, .is_complex = is_complex, .gain = 1};
     ES_CHECK(ES_NEW(error, matrix->offsets, rows + 1));
     ES_CHECK(ES_NEW(error, matrix->columns, entries));
     return ES_NEW(error, matrix->values, entries * es_matrix_parts(matrix));
+}
+
+es_status es_matrix_create_dense(es_matrix *matrix, int64_t rows, bool is_complex, bool has_values,
+                                 es_error *error)
+{
+    *matrix = (es_matrix){rows, is_complex, ES_DENSE, .gain = 1};
+    ES_CHECK(ES_NEW(error, matrix->offsets, rows + 1));
+    for (int64_t row = 0; row <= rows; row++)
+        matrix->offsets[row] = row * rows;
+    return has_values ? ES_OK
+                      : ES_NEW(error, matrix->values, rows * rows * es_matrix_parts(matrix));
+}
+
+es_status es_matrix_expand(const es_matrix *matrix, bool is_complex, es_matrix *dense,
+                           es_error *error)
+{
+    ES_CHECK(es_matrix_create_dense(dense, matrix->rows, is_complex, false, error));
+#pragma omp parallel for if (es_matrix_entries(matrix) > PARALLEL_ENTRIES)
+    for (int64_t row = 0; row < matrix->rows; row++)
+        for (int64_t at = matrix->offsets[row]; at < matrix->offsets[row + 1]; at++) {
+            int64_t place = dense->offsets[row] + es_matrix_column(matrix, row, at);
+            es_put_number(dense->values, is_complex, place, es_matrix_value(matrix, at));
+        }
+    return ES_OK;
+}
+
+void es_matrix_mirror(es_matrix *dense)
+{
+    enum { TILE = 32 };
+    int64_t n = dense->rows;
+#pragma omp parallel for schedule(dynamic) if (n * n > PARALLEL_ENTRIES)
+    for (int64_t first = 0; first < n; first += TILE)
+        for (int64_t i = first; i < n; i++)
+            for (int64_t j = first; j < es_min(first + TILE, i + 1); j++) {
+                double complex value = es_get_number(dense->values, dense->is_complex, i * n + j);
+                es_put_number(dense->values, dense->is_complex, j * n + i,
+                              i == j ? creal(value) : conj(value));
+            }
 }
 
 void es_matrix_release(es_matrix *matrix)
 {
     free(matrix->offsets);
     free(matrix->columns);
-    free(matrix->values);
+    es_mapping_release(matrix->mapping, matrix->values);
     free(matrix->packed.bundles);
     free(matrix->packed.indices);
     free(matrix->packed.values);
@@ -29,6 +70,8 @@ void es_matrix_release(es_matrix *matrix)
 
 int64_t es_matrix_packed_bytes(const es_matrix *matrix)
 {
+    if (matrix->storage == ES_DENSE)
+        return es_matrix_entries(matrix) * es_matrix_parts(matrix) * (int64_t)sizeof(double);
     return es_bundles_of(matrix->rows) * (int64_t)sizeof(es_bundle) +
            matrix->packed.index_count * (int64_t)sizeof(int32_t) +
            matrix->packed.value_count * (int64_t)sizeof(double);
@@ -37,39 +80,150 @@ int64_t es_matrix_packed_bytes(const es_matrix *matrix)
 int64_t es_matrix_bytes(const es_matrix *matrix)
 {
     int64_t value = es_matrix_parts(matrix) * (int64_t)sizeof(double);
+    if (matrix->storage == ES_DENSE)
+        return es_matrix_entries(matrix) * (matrix->packed.singles ? value + value / 2 : value);
     return (matrix->rows + 1) * (int64_t)sizeof(int64_t) +
            es_matrix_entries(matrix) * (value + (int64_t)sizeof(int32_t)) +
            es_matrix_packed_bytes(matrix) + matrix->packed.value_count * (int64_t)sizeof(float);
 }
 
+static uint64_t hash_dense(const es_matrix *matrix)
+{
+    int64_t length = matrix->rows * es_matrix_parts(matrix);
+    uint64_t sum = 0;
+#pragma omp parallel for reduction(+ : sum) if (matrix->rows * length > PARALLEL_ENTRIES)
+    for (int64_t row = 0; row < matrix->rows; row++)
+        sum += es_hash_bytes(es_hash_word(0, (uint64_t)row), matrix->values + row * length,
+                             (size_t)length * sizeof(double));
+    return sum;
+}
+
 uint64_t es_matrix_fingerprint(const es_matrix *matrix)
 {
+    if (matrix->storage == ES_DENSE)
+        return hash_dense(matrix);
     size_t entries = (size_t)es_matrix_entries(matrix), parts = (size_t)es_matrix_parts(matrix);
     uint64_t hash = es_hash_bytes(0, matrix->offsets, (size_t)(matrix->rows + 1) * sizeof(int64_t));
     hash = es_hash_bytes(hash, matrix->columns, entries * sizeof(int32_t));
     return es_hash_bytes(hash, matrix->values, entries * parts * sizeof(double));
 }
 
+/* Or -1, if it is not stored. */
+static int64_t diagonal_at(const es_matrix *matrix, int64_t row)
+{
+    if (matrix->storage == ES_DENSE)
+        return matrix->offsets[row] + row;
+    for (int64_t at = matrix->offsets[row]; at < matrix->offsets[row + 1]; at++)
+        if (matrix->columns[at] == row)
+            return at;
+    return -1;
+}
+
+static double sum_of_sizes(const es_matrix *matrix, int64_t first, int64_t last)
+{
+    const double *values = matrix->values;
+    double sum = 0;
+    if (!matrix->is_complex) {
+#pragma omp simd reduction(+ : sum)
+        for (int64_t at = first; at < last; at++)
+            sum += fabs(values[at]);
+        return sum;
+    }
+    for (int64_t at = first; at < last; at++) {
+        double square = values[2 * at] * values[2 * at] + values[2 * at + 1] * values[2 * at + 1];
+        sum += isnormal(square) ? sqrt(square) : hypot(values[2 * at], values[2 * at + 1]);
+    }
+    return sum;
+}
+
+double es_matrix_diagonal(const es_matrix *matrix, int64_t row)
+{
+    int64_t at = diagonal_at(matrix, row);
+    return at < 0 ? 0 : creal(es_matrix_value(matrix, at));
+}
+
+static double radius_of(const es_matrix *matrix, int64_t row)
+{
+    int64_t first = matrix->offsets[row], last = matrix->offsets[row + 1];
+    int64_t at = diagonal_at(matrix, row);
+    return matrix->gain *
+           (at < 0 ? sum_of_sizes(matrix, first, last)
+                   : sum_of_sizes(matrix, first, at) + sum_of_sizes(matrix, at + 1, last));
+}
+
 es_range es_matrix_discs(const es_matrix *matrix)
 {
-    es_range discs = {INFINITY, -INFINITY};
+    double low = INFINITY, high = -INFINITY;
+    if (matrix->discs.low < matrix->discs.high)
+        return matrix->discs;
+#pragma omp parallel for reduction(min                                                             \
+                                   : low)                                                          \
+    reduction(max                                                                                  \
+              : high) if (es_matrix_entries(matrix) > PARALLEL_ENTRIES)
     for (int64_t row = 0; row < matrix->rows; row++) {
-        double centre = 0, radius = 0;
-        for (int64_t at = matrix->offsets[row]; at < matrix->offsets[row + 1]; at++) {
-            const double *value = matrix->values + at * es_matrix_parts(matrix);
-            if (matrix->columns[at] == row)
-                centre = value[0];
-            else
-                radius += matrix->is_complex ? hypot(value[0], value[1]) : fabs(value[0]);
-        }
-        discs.low = fmin(discs.low, centre - radius);
-        discs.high = fmax(discs.high, centre + radius);
+        double centre = es_matrix_diagonal(matrix, row), radius = radius_of(matrix, row);
+        low = fmin(low, centre - radius);
+        high = fmax(high, centre + radius);
     }
-    return discs;
+    return (es_range){low, high};
+}
+
+/* y <- factor M x */
+static void multiply(const es_matrix *M, double factor, const double *x, double *y)
+{
+    int n = (int)M->rows;
+    if (M->storage == ES_DENSE && M->is_complex)
+        cblas_zgemv(CblasRowMajor, CblasNoTrans, n, n, (double[]){factor * M->gain, 0}, M->values,
+                    n, x, 1, (double[]){0, 0}, y, 1);
+    else if (M->storage == ES_DENSE)
+        cblas_dgemv(CblasRowMajor, CblasNoTrans, n, n, factor * M->gain, M->values, n, x, 1, 0, y,
+                    1);
+    for (int64_t row = 0; row < M->rows && M->storage == ES_SPARSE; row++) {
+        double complex sum = 0;
+        for (int64_t at = M->offsets[row]; at < M->offsets[row + 1]; at++)
+            sum += M->is_complex ? es_matrix_value(M, at) * es_get_number(x, true, M->columns[at])
+                                 : M->values[at] * x[M->columns[at]];
+        es_put_number(y, M->is_complex, row, factor * sum);
+    }
+}
+
+es_status es_matrix_norm(const es_matrix *matrix, int steps, double *norm, es_error *error)
+{
+    es_range discs = es_matrix_discs(matrix);
+    es_random random = es_random_stream(0, 0);
+    int64_t length = matrix->rows * es_matrix_parts(matrix);
+    double size = fmax(-discs.low, discs.high), before = 1, *work;
+
+    *norm = 0;
+    ES_CHECK(ES_NEW(error, work, 2 * length));
+    es_random_normal(&random, work, length);
+    for (int step = 0; step < steps && size > 0 && before > 1e-100; step++) {
+        double *y = work + (1 - step % 2) * length, square = 0;
+        multiply(matrix, 1 / size, work + step % 2 * length, y);
+        for (int64_t i = 0; i < length; i++)
+            square += y[i] * y[i];
+        *norm = step ? size * (sqrt(square) / before) : 0;
+        before = sqrt(square);
+    }
+    free(work);
+    return ES_OK;
+}
+
+static es_status take_singles(es_matrix *matrix, es_error *error)
+{
+    int64_t count = es_matrix_entries(matrix) * es_matrix_parts(matrix);
+    ES_CHECK(ES_ALLOCATE(error, matrix->packed.singles, count));
+    const double *values = matrix->values, gain = matrix->gain;
+    float *singles = matrix->packed.singles;
+#pragma omp parallel for simd if (parallel : count > PARALLEL_ENTRIES)
+    for (int64_t i = 0; i < count; i++)
+        singles[i] = es_single(gain * values[i]);
+    return ES_OK;
 }
 
 es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units, es_error *error)
 {
+    enum { MOST_GAIN = 200 }; /* in bits */
     es_range discs = es_matrix_discs(matrix);
     double centre = discs.low / 2 + discs.high / 2, radius = discs.high / 2 - discs.low / 2;
     int64_t parts = es_matrix_parts(matrix), count = es_matrix_entries(matrix) * parts;
@@ -84,11 +238,16 @@ es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units
     frexp(size > 0 ? size : centre, &exponent);
     units->scale = ldexp(1, exponent);
 
-    for (int64_t row = 0; row < matrix->rows; row++)
-        for (int64_t at = matrix->offsets[row]; at < matrix->offsets[row + 1]; at++)
-            if (matrix->columns[at] == row)
-                matrix->values[at * parts] -= units->shift;
-    for (int64_t i = 0; i < count; i++)
-        matrix->values[i] /= units->scale;
-    return es_matrix_pack(matrix, error);
+    for (int64_t row = 0; row < matrix->rows && units->shift != 0; row++)
+        matrix->values[diagonal_at(matrix, row) * parts] -= units->shift;
+    if (matrix->storage == ES_DENSE && abs(exponent) < MOST_GAIN) /* a mapped file stays as it is */
+        matrix->gain = 1 / units->scale;
+    else
+        for (int64_t i = 0; i < count; i++)
+            matrix->values[i] /= units->scale;
+    matrix->discs = units->shift != 0
+                        ? es_matrix_discs(matrix)
+                        : (es_range){discs.low / units->scale, discs.high / units->scale};
+    return matrix->storage == ES_DENSE ? take_singles(matrix, error)
+                                       : es_matrix_pack(matrix, error);
 }

@@ -1,31 +1,35 @@
-/* A Hermitian matrix in compressed sparse rows: both triangles, columns ascending, no repeats. */
+/* A Hermitian matrix, row by row: both triangles, columns ascending, no repeats. A sparse one is in
+ * compressed rows. A dense one has every entry, and no list of columns. */
 #ifndef ES_MATRIX_MATRIX_H
 #define ES_MATRIX_MATRIX_H
 
+#include "matrix/array.h"
 #include "matrix/packed.h"
 
 /* Column indices have 32 bits, which keeps products fast. Counts of entries have 64. */
 #define ES_MOST_ROWS INT32_MAX
 
+typedef enum { ES_SPARSE, ES_DENSE } es_storage;
+
 typedef struct es_matrix {
     int64_t rows;
     bool is_complex;
+    es_storage storage;
     int64_t *offsets; /* rows + 1 */
     int32_t *columns;
-    double *values;   /* a complex one is its real part, then its imaginary part */
-    es_packed packed; /* only a normalized matrix has this */
+    double *values;     /* a complex one is its real part, then its imaginary part */
+    es_mapping mapping; /* of the file that the values lie in, if they do */
+    double gain;        /* a power of two that the values are still to be multiplied by */
+
+    /* Only a normalized matrix has these. A dense one packs nothing but its `singles`. */
+    es_packed packed;
+    es_range discs;
 } es_matrix;
 
 /* How a normalized matrix N stands to the user's: A = shift I + scale N. */
 typedef struct {
     double shift, scale;
 } es_units;
-
-/* Receives remarks for the user. A NULL function discards them. */
-typedef struct {
-    void (*function)(void *context, const char *remark);
-    void *context;
-} es_remarks;
 
 static inline int64_t es_matrix_entries(const es_matrix *matrix)
 {
@@ -36,6 +40,18 @@ static inline int64_t es_matrix_entries(const es_matrix *matrix)
 static inline int64_t es_matrix_parts(const es_matrix *matrix)
 {
     return matrix->is_complex ? 2 : 1;
+}
+
+/* Of the entry stored at `at`, which is in this row. */
+static inline int64_t es_matrix_column(const es_matrix *matrix, int64_t row, int64_t at)
+{
+    return matrix->storage == ES_DENSE ? at - matrix->offsets[row] : matrix->columns[at];
+}
+
+static inline double complex es_matrix_value(const es_matrix *matrix, int64_t at)
+{
+    const double *value = matrix->values + at * es_matrix_parts(matrix);
+    return matrix->gain * __builtin_complex(value[0], matrix->is_complex ? value[1] : 0.0);
 }
 
 static inline double es_to_user(es_units units, double x)
@@ -53,16 +69,33 @@ es_status es_matrix_create(es_matrix *matrix, int64_t rows, int64_t entries, boo
                            es_error *error);
 void es_matrix_release(es_matrix *matrix);
 
+/* A dense matrix, whose values are zeroed unless `has_values` leaves them to the caller. Release it
+ * whatever this returns. */
+es_status es_matrix_create_dense(es_matrix *matrix, int64_t rows, bool is_complex, bool has_values,
+                                 es_error *error);
+
+/* A dense copy, which may be complex where the matrix is real. Release it whatever this returns. */
+es_status es_matrix_expand(const es_matrix *matrix, bool is_complex, es_matrix *dense,
+                           es_error *error);
+
+/* Make a dense matrix's upper triangle the mirror image of its lower. */
+void es_matrix_mirror(es_matrix *dense);
+
 int64_t es_matrix_bytes(const es_matrix *matrix);
 
 /* What a product reads of the packed matrix, in double precision. */
 int64_t es_matrix_packed_bytes(const es_matrix *matrix);
 
-/* The same for equal matrices, however they were stored. */
+/* The same for equal matrices from any file, if both are sparse or both dense. */
 uint64_t es_matrix_fingerprint(const es_matrix *matrix);
+
+double es_matrix_diagonal(const es_matrix *matrix, int64_t row);
 
 /* Gershgorin's bounds on the spectrum. */
 es_range es_matrix_discs(const es_matrix *matrix);
+
+/* The largest size of an eigenvalue, from below, by so many steps of the power method. */
+es_status es_matrix_norm(const es_matrix *matrix, int steps, double *norm, es_error *error);
 
 /* Rewrite the matrix so that its spectrum lies in [-1, 1] and is not a speck there. Then no
  * product overflows or cancels, in either precision. The scale is a power of two, and the shift is

@@ -3,21 +3,43 @@
 #include "core/memory.h"
 #include "core/number.h"
 #include "core/random.h"
+#include "matrix/cholesky.h"
 
 #include <inttypes.h>
 #include <math.h>
 
+enum { NORM_STEPS = 8 };
+
 void es_pencil_release(es_pencil *pencil)
 {
-    es_matrix_release(&pencil->A);
-    es_matrix_release(&pencil->B);
+    es_matrix *all[] = {&pencil->A, &pencil->B, &pencil->root.L, pencil->given, pencil->given + 1};
+    for (int i = 0; i < ES_COUNT(all); i++)
+        es_matrix_release(all[i]);
     free(pencil->scaling);
     *pencil = (es_pencil){0};
 }
 
 int64_t es_pencil_bytes(const es_pencil *pencil)
 {
-    return es_matrix_bytes(&pencil->A) + (pencil->B.rows ? es_matrix_bytes(&pencil->B) : 0);
+    const es_matrix *all[] = {&pencil->A, &pencil->B, &pencil->root.L, pencil->given,
+                              pencil->given + 1};
+    int64_t bytes = 0;
+    for (int i = 0; i < ES_COUNT(all); i++)
+        bytes += all[i]->rows ? es_matrix_bytes(all[i]) : 0;
+    return bytes;
+}
+
+void es_pencil_turn(const es_pencil *pencil, bool to_user, double *block, int64_t columns,
+                    int64_t stride)
+{
+    int64_t parts = es_matrix_parts(&pencil->A);
+    if (pencil->given->rows && columns)
+        es_cholesky_turn(&pencil->root.L, to_user, block, columns, stride);
+    for (int64_t row = 0; row < pencil->A.rows && pencil->scaling; row++) {
+        double factor = to_user ? pencil->scaling[row] : 1 / pencil->scaling[row];
+        for (int64_t j = 0; j < parts * columns; j++)
+            block[parts * row * stride + j] *= factor;
+    }
 }
 
 uint64_t es_pencil_fingerprint(const es_pencil *pencil)
@@ -40,62 +62,18 @@ static es_status make_complex(es_matrix *M, es_error *error)
     return ES_OK;
 }
 
-/* y <- factor M x. Returns the length of y. */
-static double multiply(const es_matrix *M, double factor, const double *x, double *y)
-{
-    int64_t parts = es_matrix_parts(M);
-    double square = 0;
-    for (int64_t row = 0; row < M->rows; row++) {
-        double sum[2] = {0};
-        for (int64_t at = M->offsets[row]; at < M->offsets[row + 1]; at++) {
-            const double *m = M->values + at * parts, *from = x + M->columns[at] * parts;
-            sum[0] += m[0] * from[0] - (M->is_complex ? m[1] * from[1] : 0);
-            sum[1] += M->is_complex ? m[0] * from[1] + m[1] * from[0] : 0;
-        }
-        for (int64_t k = 0; k < parts; k++) {
-            y[row * parts + k] = factor * sum[k];
-            square += factor * sum[k] * (factor * sum[k]);
-        }
-    }
-    return sqrt(square);
-}
-
-/* By the power method, which never overshoots. */
-static es_status estimate_norm(const es_matrix *M, double *norm, es_error *error)
-{
-    enum { STEPS = 8 };
-    es_range discs = es_matrix_discs(M);
-    es_random random = es_random_stream(0, 0);
-    int64_t length = M->rows * es_matrix_parts(M);
-    double size = fmax(-discs.low, discs.high), before = 0, *work;
-
-    *norm = 0;
-    ES_CHECK(ES_NEW(error, work, 2 * length));
-    es_random_normal(&random, work, length);
-    for (int step = 0; step < STEPS && size > 0; step++) {
-        double after =
-            multiply(M, 1 / size, work + step % 2 * length, work + (1 - step % 2) * length);
-        *norm = before > 0 ? size * after / before : *norm;
-        before = after;
-    }
-    free(work);
-    return ES_OK;
-}
-
 static es_status find_scaling(es_pencil *pencil, es_error *error)
 {
     const es_matrix *B = &pencil->B;
     ES_CHECK(ES_NEW(error, pencil->scaling, B->rows));
     for (int64_t row = 0; row < B->rows; row++) {
-        double diagonal = 0;
-        for (int64_t at = B->offsets[row]; at < B->offsets[row + 1]; at++)
-            if (B->columns[at] == row)
-                diagonal = B->values[at * es_matrix_parts(B)];
+        double diagonal = es_matrix_diagonal(B, row);
         if (!(diagonal > 0))
             return ES_REFUSE(
                 error, "overlap: it is not positive definite: diagonal entry %" PRId64 " is %s",
                 row + 1, es_format_real(diagonal).text);
         pencil->scaling[row] = 1 / sqrt(diagonal);
+        pencil->stretch = fmax(pencil->stretch, diagonal);
     }
     return ES_OK;
 }
@@ -113,12 +91,8 @@ static void scale(es_matrix *M, const double *scaling)
 static es_status scale_both(es_pencil *pencil, es_error *error)
 {
     es_matrix *A = &pencil->A, *B = &pencil->B;
-    if (A->rows != B->rows)
-        return ES_REFUSE(error, "overlap: it has %" PRId64 " rows, but the matrix has %" PRId64,
-                         B->rows, A->rows);
     ES_CHECK(find_scaling(pencil, error));
-    ES_CHECK(estimate_norm(A, &pencil->norms[0], error));
-    ES_CHECK(estimate_norm(B, &pencil->norms[1], error));
+    ES_CHECK(es_matrix_norm(B, NORM_STEPS, &pencil->norms[1], error));
     if (A->is_complex != B->is_complex)
         ES_CHECK(make_complex(A->is_complex ? B : A, error));
     scale(A, pencil->scaling);
@@ -129,13 +103,60 @@ static es_status scale_both(es_pencil *pencil, es_error *error)
     return ES_OK;
 }
 
+/* The user's matrices are kept, dense and of one scalar type, to measure residuals with. */
+static es_status keep_given(es_matrix *M, bool is_complex, es_matrix *given, es_error *error)
+{
+    if (M->storage == ES_DENSE && M->is_complex == is_complex) {
+        *given = *M;
+        *M = (es_matrix){0};
+        return ES_OK;
+    }
+    ES_CHECK(es_matrix_expand(M, is_complex, given, error));
+    es_matrix_release(M);
+    return ES_OK;
+}
+
+static es_status reduce(es_pencil *pencil, es_error *error)
+{
+    bool is_complex = pencil->A.is_complex || pencil->B.is_complex;
+    uint64_t fingerprint = es_matrix_fingerprint(&pencil->B);
+    es_root *root = &pencil->root;
+
+    ES_CHECK(keep_given(&pencil->A, is_complex, &pencil->given[0], error));
+    ES_CHECK(keep_given(&pencil->B, is_complex, &pencil->given[1], error));
+    root->was_kept = root->fingerprint == fingerprint && root->L.rows == pencil->given->rows &&
+                     root->L.is_complex == is_complex;
+    if (!root->was_kept) {
+        es_matrix_release(&root->L);
+        root->fingerprint = 0;
+        ES_CHECK(es_cholesky_factor(&pencil->given[1], is_complex, &root->L, error));
+        ES_CHECK(es_matrix_norm(&pencil->given[1], NORM_STEPS, &root->norm, error));
+        root->fingerprint = fingerprint;
+    }
+    pencil->norms[1] = root->norm;
+    pencil->stretch = 1.3 * root->norm;
+    return es_cholesky_reduce(&root->L, &pencil->given[0], &pencil->A, error);
+}
+
+static es_status transform(es_pencil *pencil, es_error *error)
+{
+    const es_matrix *A = &pencil->A, *B = &pencil->B;
+    if (A->rows != B->rows)
+        return ES_REFUSE(error, "overlap: it has %" PRId64 " rows, but the matrix has %" PRId64,
+                         B->rows, A->rows);
+    ES_CHECK(es_matrix_norm(A, NORM_STEPS, &pencil->norms[0], error));
+    return A->storage == ES_DENSE || B->storage == ES_DENSE ? reduce(pencil, error)
+                                                            : scale_both(pencil, error);
+}
+
 es_status es_pencil_normalize(es_pencil *pencil, es_error *error)
 {
     pencil->overlap_bounds = (es_range){1, 1};
+    pencil->root.was_kept = false;
     if (pencil->B.rows)
-        ES_CHECK(scale_both(pencil, error));
+        ES_CHECK(transform(pencil, error));
     ES_CHECK(es_matrix_normalize(&pencil->A, !pencil->B.rows, &pencil->units, error));
-    return pencil->scaling ? estimate_norm(&pencil->A, &pencil->norm, error) : ES_OK;
+    return pencil->B.rows ? es_matrix_norm(&pencil->A, NORM_STEPS, &pencil->norm, error) : ES_OK;
 }
 
 es_range es_pencil_discs(const es_pencil *pencil)

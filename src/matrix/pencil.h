@@ -4,12 +4,24 @@
 
 #include "matrix/matrix.h"
 
+/* The Cholesky factor of a dense pencil's B. A caller may move it on to the next pencil, which uses
+ * it if its B is the same. */
+typedef struct {
+    es_matrix L;
+    uint64_t fingerprint; /* of B */
+    double norm;          /* of B, from below */
+    bool was_kept;
+} es_root;
+
 typedef struct {
     es_matrix A, B;
+    es_root root;
 
     /* Once it is normalized: */
     es_units units;
-    double *scaling; /* the user's x is this times ours, row by row; NULL if there was no overlap */
+    double *scaling;    /* of a sparse pencil: the user's x is this times ours, row by row */
+    es_matrix given[2]; /* of a dense pencil: the user's A and B. Ours is reduced by the root */
+    double stretch;  /* the most by which either multiplies a squared length, on its way to ours */
     double norms[2]; /* from below, of the user's A and B; if there was an overlap */
     double norm;     /* likewise, of our A */
 
@@ -20,12 +32,23 @@ typedef struct {
     int64_t spare;                /* bytes that a factor may take while planning */
 } es_pencil;
 
+/* Whether our vectors differ from the user's. */
+static inline bool es_pencil_is_transformed(const es_pencil *pencil)
+{
+    return pencil->scaling || pencil->given->rows;
+}
+
+/* Turn the columns of a row-major block into the user's vectors, or into ours. */
+void es_pencil_turn(const es_pencil *pencil, bool to_user, double *block, int64_t columns,
+                    int64_t stride);
+
 void es_pencil_release(es_pencil *pencil);
 int64_t es_pencil_bytes(const es_pencil *pencil);
 uint64_t es_pencil_fingerprint(const es_pencil *pencil);
 
-/* Scale both sides so that B's diagonal is 1, which leaves no B if it was diagonal, and normalize
- * A. Sizes that differ are refused, and so is a diagonal that is not positive. */
+/* Scale a sparse pencil so that B's diagonal is 1, which leaves no B if it was diagonal. Reduce one
+ * with a dense side to standard form. Then normalize A. Sizes that differ are refused, and so is a
+ * B that is seen not to be positive definite. */
 es_status es_pencil_normalize(es_pencil *pencil, es_error *error);
 
 /* Bounds on the spectrum that are as certain as those on B's. */

@@ -1,31 +1,73 @@
-/* A file as a stream of text lines, decompressed and decoded on the way. */
+/* A file as a stream of bytes or of text lines: unpacked, decompressed and decoded on the way. */
 #ifndef ES_MATRIX_SOURCE_H
 #define ES_MATRIX_SOURCE_H
 
-#include "core/basics.h"
 #include "core/status.h"
+#include "matrix/array.h"
 
-enum { ES_LONGEST_LINE = 1 << 20 };
+#include <iconv.h>
+
+#define ES_STANDARD_INPUT "-"
+
+enum { ES_LONGEST_LINE = 1 << 20, ES_HEAD_SIZE = 4096, ES_READ_SIZE = 1 << 18 };
 
 typedef struct {
+    const char *path;
+    int descriptor;
+    int64_t file_size; /* -1 for a pipe */
     struct archive *archive;
+    const char *compression; /* or NULL */
+    const char *container;   /* "tar", "zip" or NULL */
+    char member[256];        /* of the container */
+    int64_t pulled;          /* bytes of the member so far */
+    int64_t expanded;        /* and of all members */
+    unsigned long checksum;
+
+    /* The unread bytes, which a zero follows. At first they are the member's head, or all of it. */
     char *buffer;
-    size_t next, end; /* the unread bytes */
+    size_t next, end;
     bool exhausted;
+
+    /* For text: */
+    const char *encoding; /* if it has to be decoded */
+    iconv_t decoder;
+    char *encoded;
+    size_t undecoded;
     bool after_return; /* the last line ended with CR, so that an LF now belongs to it */
     int64_t line;      /* of the last line read, from 1 */
     es_error *error;
 } es_source;
 
-/* Close the source whatever this returns. */
-es_status es_source_open(es_source *source, const char *path, es_error *error);
+/* ---- source.c ---- */
+
+/* Unless `unpacks` is false, a container is opened at its first file. Close the source whatever
+ * this returns. */
+es_status es_source_open(es_source *source, const char *path, bool unpacks, es_error *error);
 void es_source_close(es_source *source);
+
+/* Go on to the container's next file. */
+es_status es_source_next_member(es_source *source, bool *found);
+
+/* Bytes from the member itself, past the buffer. None means its end. */
+es_status es_source_pull(es_source *source, char *bytes, size_t size, size_t *got);
+
+/* Fewer than `size` bytes means the end. */
+es_status es_source_read(es_source *source, void *bytes, int64_t size, int64_t *got);
+
+/* Give the array, whose element and shape are set, its data. A plain file is mapped; otherwise
+ * memory grows only as data arrive. With -1 rows, as many are taken as there are. */
+es_status es_source_take(es_source *source, es_array *array);
+
+/* Pass on a status; if it is a failure, put the path and the line before the message. */
+es_status es_source_blame(const es_source *source, es_status status);
+
+/* ---- lines.c ---- */
+
+/* From here on the source is text: drop a byte-order mark, and turn UTF-16 or UTF-32 into UTF-8. */
+es_status es_source_decode(es_source *source);
 
 /* The next line without its end (LF, CRLF or CR), or NULL after the last. It is valid, and may be
  * changed, until the next call. */
 es_status es_source_line(es_source *source, char **line);
-
-/* Pass on a status; if it is a failure, put the path and the line before the message. */
-es_status es_source_blame(const es_source *source, const char *path, es_status status);
 
 #endif

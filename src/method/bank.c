@@ -19,6 +19,7 @@
 #include "method/exchange.h"
 #include "method/extraction.h"
 #include "method/filtered.h"
+#include "method/joint.h"
 #include "method/mend.h"
 #include "method/orthogonalize.h"
 #include "method/ritz.h"
@@ -35,29 +36,19 @@ typedef struct {
     es_bases bases;
     es_dense *choices; /* for each slice: its sketches, and then the combinations worth forming */
     es_known known;
-    int64_t matvecs;
-    es_ending ending; /* ES_SOLVED while all is well */
+    es_joint joint;
 } bank;
 
 /* Its filter is about as sharp as suits its width, but no dearer than a share of the bank. */
 es_slice es_bank_whole(const es_slice *slices, int64_t count)
 {
     enum { LEAST_STEPS = 24 };
-    es_slice whole = slices[0];
+    es_slice whole = es_joint_slice(slices, count);
     es_range angles = es_bank_angles(slices, count);
     int64_t longest = 0;
 
-    whole.cuts.high = slices[count - 1].cuts.high;
-    whole.range.high = slices[count - 1].range.high;
-    whole.seconds = whole.count = whole.matvecs = 0;
-    for (int64_t i = 0; i < count; i++) {
-        whole.seconds += slices[i].seconds;
-        whole.count += slices[i].count;
-        whole.matvecs += slices[i].matvecs;
-        whole.tolerance = fmax(whole.tolerance, slices[i].tolerance);
-        whole.aim = fmin(whole.aim, slices[i].aim);
+    for (int64_t i = 0; i < count; i++)
         longest = es_max(longest, slices[i].degree * slices[i].width);
-    }
     whole.shape = angles.low == 0        ? ES_LOW_PASS
                   : angles.high == ES_PI ? ES_HIGH_PASS
                                          : ES_BAND_PASS;
@@ -68,14 +59,6 @@ es_slice es_bank_whole(const es_slice *slices, int64_t count)
     whole.width = CHECK_WIDTH;
     whole.basis = es_max(longest / whole.degree, CHECK_WIDTH);
     return whole;
-}
-
-static bool proceed(bank *self, int64_t matvecs)
-{
-    self->matvecs += matvecs;
-    if (!self->task->proceed(self->task, matvecs) && self->ending == ES_SOLVED)
-        self->ending = ES_STOPPED;
-    return self->ending == ES_SOLVED;
 }
 
 /* ---- From bases to pairs ---- */
@@ -115,7 +98,7 @@ static es_status take_pairs(bank *self, int64_t index)
     ES_CHECK(es_residuals(self->device, X, known->values + known->count,
                           known->residuals + known->count));
     known->count += X.columns;
-    (void)proceed(self, 2 * X.columns);
+    (void)es_joint_proceed(&self->joint, 2 * X.columns);
     return ES_OK;
 }
 
@@ -153,67 +136,28 @@ static es_status extract(bank *self)
     for (int64_t i = 0; i < count; i++)
         ES_TRY(take_pairs(self, i));
     ES_TRY(es_mend(device, &whole, self->bases.vectors, &self->known, &matvecs));
-    (void)proceed(self, matvecs);
+    (void)es_joint_proceed(&self->joint, matvecs);
 done:
     es_scratch_release(device, mark);
     return status;
 }
 
-/* ---- Lanczos answers for the whole, and each slice gets its part ---- */
-
-static bool pass_proceed(const es_task *inner, int64_t matvecs)
-{
-    return proceed(inner->context, matvecs);
-}
-
-static void pass_note(const es_task *inner, const es_slice *whole, const char *kind,
-                      const char *text)
-{
-    const es_task *task = ((const bank *)inner->context)->task;
-    task->note(task, whole, kind, text);
-}
-
-/* The task as its helpers see it: their matvecs count as the bank's. */
-static es_task inner_task(bank *self)
-{
-    es_task inner = *self->task;
-    inner.proceed = pass_proceed;
-    inner.note = pass_note;
-    inner.context = self;
-    return inner;
-}
-
-static es_status share_out(const es_task *inner, const es_slice *whole, const es_answer *answer)
-{
-    const bank *self = inner->context;
-    const es_task *task = self->task;
-    (void)whole;
-    for (int64_t i = 0; i < task->count; i++) {
-        es_answer part = es_answer_within(*answer, task->slices[i].range);
-        part.matvecs = self->matvecs * (i + 1) / task->count - self->matvecs * i / task->count;
-        ES_CHECK(task->deliver(task, &task->slices[i], &part));
-    }
-    return ES_OK;
-}
-
+/* Lanczos answers for the whole. */
 static es_status finish(bank *self)
 {
     es_slice whole = es_bank_whole(self->task->slices, self->task->count);
-    es_task inner = inner_task(self);
-    inner.slices = &whole;
-    inner.count = 1;
-    inner.deliver = share_out;
-    if (self->known.count || self->ending == ES_SOLVED)
+    es_task inner = es_joint_task(&self->joint, &whole);
+    es_ending ending = self->joint.ending;
+    if (self->known.count || ending == ES_SOLVED)
         return es_lanczos_complete(self->device, &inner, &whole, &self->bases.vectors, self->known);
-    return share_out(
-        &inner, &whole,
-        &(es_answer){self->ending, es_columns(self->bases.vectors, 0, 0), .matvecs = 0});
+    return es_joint_deliver(
+        &self->joint, (es_answer){ending, es_columns(self->bases.vectors, 0, 0), .matvecs = 0});
 }
 
 static es_status solve(bank *self)
 {
     es_device *device = self->device;
-    const es_task *task = self->task, inner = inner_task(self);
+    const es_task *task = self->task, inner = es_joint_task(&self->joint, task->slices);
     es_recurrence *recurrence = &self->recurrence;
     es_ending ending = ES_SOLVED;
 
@@ -235,7 +179,7 @@ static es_status solve(bank *self)
     else if (ending == ES_SOLVED)
         ES_CHECK(es_exchange_collect(task->exchange, recurrence, device, self->first, task->count,
                                      self->bases));
-    self->ending = ending;
+    self->joint.ending = ending;
     if (ending == ES_SOLVED)
         ES_CHECK(extract(self));
     return finish(self);
@@ -244,7 +188,7 @@ static es_status solve(bank *self)
 es_status es_bank_solve(es_device *device, const es_task *task)
 {
     es_mark mark = es_scratch_mark(device);
-    bank self = {.device = device, .task = task};
+    bank self = {.device = device, .task = task, .joint.task = task};
 
     es_status status = solve(&self);
     es_recurrence_release(&self.recurrence);

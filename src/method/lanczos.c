@@ -251,7 +251,7 @@ static es_status deliver(solver *self, const double *values, const double *resid
 {
     const es_krylov *krylov = &self->krylov;
     es_answer answer = {self->ending, es_columns(krylov->basis, 0, krylov->locked), values,
-                        residuals, krylov->filter->matvecs};
+                        residuals, .matvecs = krylov->filter->matvecs};
     answer = es_answer_within(answer, self->slice->range);
     return self->task->deliver(self->task, self->slice, &answer);
 }
@@ -263,16 +263,16 @@ static es_status conclude(solver *self, int polishes, bool *delivered)
     es_status status = ES_OK;
     es_device *device = self->krylov.device;
     es_mark mark = es_scratch_mark(device);
+    es_slice goal = *self->slice;
     double *values, *residuals;
     int64_t *order;
 
     ES_TRY(ES_SCRATCH(device, values, self->krylov.locked));
     ES_TRY(ES_SCRATCH(device, residuals, self->krylov.locked));
     ES_TRY(ES_SCRATCH(device, order, self->krylov.locked));
-    bool is_ambitious = polishes == 0 && self->ending == ES_SOLVED;
-    double tolerance = is_ambitious ? self->slice->aim : self->slice->tolerance;
-    ES_TRY(
-        es_resolve(&self->krylov, self->known, self->level, tolerance, values, residuals, order));
+    if (polishes == 0 && self->ending == ES_SOLVED)
+        goal.tolerance = goal.aim;
+    ES_TRY(es_resolve(&self->krylov, &goal, self->known, self->level, values, residuals, order));
     (void)es_task_report(self->task, self->krylov.filter);
     self->given = self->krylov.width;
     self->known.count = 0; /* if another round is needed, their errors may be why */
@@ -288,7 +288,8 @@ done:
 
 static bool is_helping(const es_slice *slice)
 {
-    return slice->stride || slice->method == ES_METHOD_CONTOUR;
+    return slice->stride || slice->method == ES_METHOD_CONTOUR ||
+           slice->method == ES_METHOD_SUBSPACE;
 }
 
 /* Is there anything to look for? */
@@ -318,6 +319,7 @@ static es_status solve(solver *self)
             return ES_OK;
         es_task_note(self->task, self->slice, "polish",
                      "%" PRId64 " pairs missed the tolerance; refining them", self->given);
+        is_short = true;
         self->accuracy /= 30;
         self->krylov.filter->is_careful = true;
         self->width = es_max(self->width, es_min(self->given, MOST_WIDTH));
@@ -341,6 +343,11 @@ es_status es_lanczos_run(es_device *device, const es_task *task, const es_slice 
                    .expected = is_helping(slice) ? 0 : slice->basis / slice->width};
 
     ES_TRY(es_krylov_open(&self.krylov, device, filter, random, basis, known.count));
+    if (task->start && !is_helping(slice)) {
+        ES_TRY(es_start_mix(task->start, device, &self.krylov.random, slice->range,
+                            es_columns(*basis, 0, slice->width), &self.given));
+        self.expected -= self.given ? self.expected / 3 : 0;
+    }
     ES_TRY(solve(&self));
 done:
     es_krylov_close(&self.krylov);

@@ -1,5 +1,6 @@
 #include "method/resolution.h"
 
+#include "method/mend.h"
 #include "method/ritz.h"
 
 #include <math.h>
@@ -79,10 +80,22 @@ static es_status purify(es_krylov *krylov, int64_t count, double tolerance, doub
     return first < last ? extract(krylov, 0, count, values, residuals) : ES_OK;
 }
 
-es_status es_resolve(es_krylov *krylov, es_known given, double level, double tolerance,
+/* Rayleigh-Ritz mixes the copies of an eigenvalue, and can lift residuals that were just enough. */
+static es_status mend(es_krylov *krylov, const es_slice *slice, es_known pairs)
+{
+    int64_t count = pairs.count, matvecs;
+    ES_CHECK(es_mend(krylov->device, slice, krylov->basis, &pairs, &matvecs));
+    krylov->filter->matvecs += matvecs;
+    while (count > pairs.count)
+        pairs.residuals[--count] = INFINITY;
+    return ES_OK;
+}
+
+es_status es_resolve(es_krylov *krylov, const es_slice *slice, es_known given, double level,
                      double *values, double *residuals, int64_t *order)
 {
     es_device *device = krylov->device;
+    const double tolerance = slice->tolerance;
     int64_t count = 0, known = given.count;
 
     for (int64_t j = 0; j < krylov->locked; j++)
@@ -99,6 +112,8 @@ es_status es_resolve(es_krylov *krylov, es_known given, double level, double tol
         ES_CHECK(extract(krylov, 0, count, values, residuals));
     if (krylov->filter->is_two_sided)
         ES_CHECK(purify(krylov, count, tolerance, values, residuals));
+    else if (known && slice->shape != ES_RATIONAL)
+        ES_CHECK(mend(krylov, slice, (es_known){count, values, residuals}));
 
     krylov->locked = rank_pairs(values, residuals, count, tolerance, order);
     for (int64_t j = 0; j < krylov->locked; j++)

@@ -64,50 +64,66 @@ done:
     return status;
 }
 
-/* For a block on the host. */
-static void scale_rows(es_block X, const double *scaling, bool divides)
+/* R <- A X - B X diag(values), on panels. `negated` has the values with their signs turned. */
+typedef es_status residual_former(es_device *device, es_block X, const double *negated, es_block R);
+
+static es_status form(es_device *device, es_block X, const double *negated, es_block R)
 {
-    X = es_as_real(X);
-    for (int64_t i = 0; i < X.rows; i++) {
-        double *row = es_block_at(X, i, 0), factor = divides ? 1 / scaling[i] : scaling[i];
-        for (int64_t j = 0; j < X.columns; j++)
-            row[j] *= factor;
-    }
+    ES_CHECK(es_block_multiply(device, ES_A, X, R));
+    return es_metric_add(device, X, negated, R);
 }
 
-static es_status measure(es_device *device, es_block X, const double *values, const double *scaling,
-                         double *residuals)
+/* The user's residual is ours over the scaling, as our vector is theirs over it. */
+static es_status form_unscaled(es_device *host, es_block X, const double *negated, es_block R)
+{
+    ES_CHECK(form(host, X, negated, R));
+    es_pencil_turn(host->pencil, true, X.data, X.columns, X.stride);
+    es_pencil_turn(host->pencil, false, R.data, R.columns, R.stride);
+    return ES_OK;
+}
+
+/* The reduction to standard form has its own rounding, so the user's matrices are used. */
+static es_status form_unreduced(es_device *host, es_block X, const double *negated, es_block R)
+{
+    const es_pencil *pencil = host->pencil;
+    es_dense x = {X.data, X.rows, X.columns, X.stride, es_is_complex(X.scalar)};
+    es_block A = {pencil->given[0].values, X.rows, X.rows, X.rows, X.scalar}, B = A;
+    double *values;
+
+    B.data = pencil->given[1].values;
+    ES_CHECK(ES_SCRATCH(host, values, X.columns));
+    for (int64_t j = 0; j < X.columns; j++)
+        values[j] = es_to_user(pencil->units, -negated[j]);
+    es_pencil_turn(pencil, true, X.data, X.columns, X.stride);
+    ES_CHECK(es_block_combine(host, B, x, R));
+    ES_CHECK(es_block_scale(host, R, values, 0, R));
+    ES_CHECK(es_block_subtract(host, A, x, R));
+    return es_block_add(host, 0, R, 1 / pencil->units.scale, R);
+}
+
+static es_status measure(es_device *device, es_block X, const double *values,
+                         residual_former *former, double *residuals)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
-    int64_t width = es_min(X.columns, es_device_width(device, X.scalar));
+    int64_t width = es_min(X.columns, es_device_sweep(device, X.scalar));
     es_block copy, R;
-    es_dense diagonal;
-    double *lengths, *squares;
+    double *negated, *lengths, *squares;
 
     if (X.columns == 0)
         return ES_OK;
     ES_TRY(es_scratch_panel(device, X.scalar, width, &copy));
     ES_TRY(es_scratch_panel(device, X.scalar, width, &R));
-    es_block weighted = copy;
-    if (device->overlap)
-        ES_TRY(es_scratch_panel(device, X.scalar, width, &weighted));
-    ES_TRY(es_scratch_dense(device, X.scalar, R.columns, R.columns, &diagonal));
+    ES_TRY(ES_SCRATCH(device, negated, R.columns));
     ES_TRY(ES_SCRATCH(device, lengths, R.columns));
     ES_TRY(ES_SCRATCH(device, squares, R.columns));
     for (int64_t first = 0; first < X.columns; first += R.columns) {
         es_block part = es_columns(X, first, R.columns);
-        for (int64_t j = 0; j < part.columns; j++)
-            es_dense_set(diagonal, j, j, values[first + j]);
+        for (int64_t j = 0; j < R.columns; j++)
+            negated[j] = j < part.columns ? -values[first + j] : 0;
+        ES_TRY(es_block_zero(device, es_columns(copy, part.columns, R.columns)));
         ES_TRY(es_block_copy(device, part, copy));
-        ES_TRY(es_block_multiply(device, ES_A, copy, R));
-        if (device->overlap)
-            ES_TRY(es_block_multiply(device, ES_B, copy, weighted));
-        ES_TRY(es_block_subtract(device, weighted, diagonal, R));
-        if (scaling) {
-            scale_rows(es_columns(copy, 0, part.columns), scaling, false);
-            scale_rows(R, scaling, true);
-        }
+        ES_TRY(former(device, copy, negated, R));
         ES_TRY(es_block_dots(device, copy, copy, lengths));
         ES_TRY(es_block_dots(device, R, R, squares));
         for (int64_t j = 0; j < part.columns; j++)
@@ -120,11 +136,12 @@ done:
 
 es_status es_residuals(es_device *device, es_block X, const double *values, double *residuals)
 {
-    return measure(device, X, values, NULL, residuals);
+    return measure(device, X, values, form, residuals);
 }
 
 es_status es_residuals_unscaled(es_device *host, es_block X, const double *values,
                                 double *residuals)
 {
-    return measure(host, X, values, host->pencil->scaling, residuals);
+    return measure(host, X, values, host->pencil->given->rows ? form_unreduced : form_unscaled,
+                   residuals);
 }

@@ -5,6 +5,7 @@
 #include "core/options.h"
 #include "filter/filter.h"
 #include "filter/peak.h"
+#include "method/start.h"
 
 /* One slice of the spectrum, as planned. */
 typedef struct {
@@ -23,6 +24,15 @@ typedef struct {
     int64_t basis, capacity; /* vectors expected to be enough, and to be allocated */
     double count, matvecs, seconds; /* predicted */
     int64_t bytes, exchanged_bytes; /* on its device; and on the host, for its crew */
+
+    /* For the methods that take all their slices at once. The shape says from which end they work.
+     */
+    int64_t first_rank,
+        last_rank;  /* from that end; unless these are 0, the range is only a guess */
+    double overlap; /* how far beyond its last eigenvalue such a slice has to look */
+    double edge;    /* about where the subspace method's block ends */
+    int64_t depth;  /* the degree that its slowest vector should need in all, from cold */
+    bool has_fixed_degree, is_mixed;
 } es_slice;
 
 /* Why work on a slice ended. None of these is an error. */
@@ -36,12 +46,22 @@ typedef enum {
     ES_INACCURATE,    /* rounding keeps some pairs from the tolerance */
 } es_ending;
 
+/* What a method knows beyond its pairs. */
+typedef struct {
+    bool is_proved; /* that none is missing, with no appeal to chance */
+
+    /* Of a slice that is asked for by rank: */
+    es_range reach;  /* its true ends */
+    int64_t skipped; /* eigenvalues between the end of the spectrum and those given */
+} es_proof;
+
 /* The converged pairs in a slice's range, ascending and orthonormal. */
 typedef struct {
     es_ending ending;
     es_block vectors;
     const double *values, *residuals;
     int64_t matvecs;
+    es_proof proof;
 } es_answer;
 
 typedef struct es_task es_task;
@@ -51,6 +71,8 @@ struct es_task {
     int64_t count;
     uint64_t seed;
     struct es_exchange *exchange; /* with the other tasks of its crew, or NULL */
+    const es_start *start;        /* or NULL */
+    es_array *guards;             /* unless NULL, gets the vectors that would help a later start */
 
     /* Called often, with the matvecs since the last call. False asks the method to stop. */
     bool (*proceed)(const es_task *task, int64_t matvecs);
@@ -76,8 +98,13 @@ static inline bool es_are_one_task(const es_slice *slice, const es_slice *next)
 /* The part of an answer whose values lie in a range. */
 es_answer es_answer_within(es_answer answer, es_range range);
 
-/* Solve the task's slices: together by the filter bank if they have a stride, or else one by one.
- */
+/* 1 for a slice that works from the bottom of the spectrum, and -1 from the top. */
+static inline int es_slice_side(const es_slice *slice)
+{
+    return slice->shape == ES_HIGH_PASS ? -1 : 1;
+}
+
+/* Solve the task's slices: together if their method can, or else one by one. */
 es_status es_task_solve(es_device *device, const es_task *task);
 
 /* Call `proceed` with the filter's matvecs that are not yet reported. */

@@ -65,6 +65,18 @@ static void translate_step(es_step_arguments *a, int scalar)
     count_launch(a->rows);
 }
 
+static void translate_scale(es_block_arguments *a, size_t size)
+{
+    size_t x_size = a->x_is_double ? sizeof(double) : sizeof(float);
+    region x = area(a->x, a->rows, a->columns, a->x_stride, x_size);
+    region y = area(a->y, a->rows, a->columns, a->y_stride, size);
+    DEMAND((a->x == a->y && size == x_size) || !overlap(x, y),
+           "a kernel's output overlaps its input");
+    a->weights = resolve_array(a->weights, (size_t)a->columns, sizeof(double), "the factors");
+    a->x = resolve(x, x_size, "a kernel's X");
+    a->y = resolve(y, size, "a kernel's Y");
+}
+
 static void translate_block(es_block_arguments *a, int kind, size_t size)
 {
     region x = kind == ES_ACCUMULATE_KERNEL
@@ -102,8 +114,11 @@ EXPORT cudaError_t cudaLaunchKernel(const void *func, dim3 gridDim, dim3 blockDi
         translate_step(&queued.es_step_arguments, queued.kernel);
     } else {
         queued.es_block_arguments = *(const es_block_arguments *)args[0];
-        translate_block(&queued.es_block_arguments, queued.kernel & ~1,
-                        queued.kernel % 2 ? sizeof(double) : sizeof(float));
+        size_t size = queued.kernel % 2 ? sizeof(double) : sizeof(float);
+        if (queued.kernel >= ES_SCALE_KERNEL)
+            translate_scale(&queued.es_block_arguments, size);
+        else
+            translate_block(&queued.es_block_arguments, queued.kernel & ~1, size);
     }
     enqueue(stream, kernels[queued.kernel].run, &queued, sizeof queued);
     return cudaSuccess;

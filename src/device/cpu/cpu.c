@@ -4,6 +4,7 @@
 #include "core/memory.h"
 #include "device/cpu/team.h"
 #include "device/scratch.h"
+#include "device/unfused.h"
 
 #include <dlfcn.h>
 #include <math.h>
@@ -48,6 +49,8 @@ static es_status load(es_device *device, es_operand operand, const es_matrix *A)
 {
     es_tiling *tiling = &((es_cpu *)device)->tilings[operand];
     double panel = (double)(A->rows * device->panel_bytes);
+    if (A->storage != ES_SPARSE)
+        return ES_OK;
     ES_CHECK(es_tiling_make(tiling, A, device->threads, es_machine_cache() / 4 * 3,
                             device->panel_bytes, &device->error));
     device->speed.matrix_bytes[operand] = (double)es_matrix_packed_bytes(A) / tiling->depth;
@@ -67,6 +70,18 @@ static es_status add(es_device *device, double alpha, es_block X, double beta, e
     return ES_OK;
 }
 
+static es_status scale(es_device *device, es_block X, const double *factors, double beta,
+                       es_block Y)
+{
+    int shares = es_cpu_shares(device, (double)Y.rows * (double)Y.columns);
+#pragma omp parallel for num_threads(device->threads) if (shares > 1)
+    for (int share = 0; share < shares; share++)
+        es_cpu_kernels(device, Y.scalar)
+            ->scale(es_as_real(es_cpu_share(X, share, shares)), factors, beta,
+                    es_as_real(es_cpu_share(Y, share, shares)));
+    return ES_OK;
+}
+
 static es_status transfer(es_device *device, es_block from, es_block to)
 {
     return add(device, 1, from, 0, to);
@@ -79,6 +94,8 @@ static es_status recur(es_device *device, es_operand operand, const es_step *ste
     const es_tiling *tiling = &((es_cpu *)device)->tilings[operand];
     const es_kernels *kernels = es_cpu_kernels(device, X.scalar);
     double work = (double)(es_matrix_entries(A) + A->rows) * (double)X.columns;
+    if (A->storage != ES_SPARSE)
+        return es_recur_unfused(device, es_cpu_dense_product, operand, steps, count, X, Y, Z);
     int64_t passes = (count + tiling->depth - 1) / tiling->depth;
 #pragma omp parallel num_threads(device->threads) if (es_cpu_shares(device, work) > 1)
     for (int64_t pass = 0; pass < passes; pass++) {
@@ -169,6 +186,7 @@ static const es_device_table table = {
     .upload = transfer,
     .download = transfer,
     .add = add,
+    .scale = scale,
     .recur = recur,
     .inner = es_cpu_inner,
     .combine = es_cpu_combine,

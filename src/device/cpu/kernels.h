@@ -15,6 +15,9 @@ typedef struct {
     /* Y <- alpha X + beta Y */
     void (*add)(double alpha, es_block X, double beta, es_block Y);
 
+    /* The table's operation, in Y's precision. */
+    void (*scale)(es_block X, const double *factors, double beta, es_block Y);
+
     /* sums[j] += x_j^T y_j */
     void (*dots)(es_block X, es_block Y, double *sums);
 

@@ -34,6 +34,21 @@ static void NAME(add)(double alpha, es_block X, double beta, es_block Y)
     }
 }
 
+static void NAME(scale)(es_block X, const double *factors, double beta, es_block Y)
+{
+    for (int64_t i = 0; i < Y.rows; i++) {
+        const double *wide = es_block_at(X, i, 0);
+        const float *narrow = es_block_at(X, i, 0);
+        REAL *y = es_block_at(Y, i, 0);
+        if (X.scalar == ES_DOUBLE)
+            for (int64_t j = 0; j < Y.columns; j++)
+                y[j] = (REAL)(factors[j] * wide[j] + (beta != 0 ? beta * y[j] : 0));
+        else
+            for (int64_t j = 0; j < Y.columns; j++)
+                y[j] = (REAL)(factors[j] * narrow[j] + (beta != 0 ? beta * y[j] : 0));
+    }
+}
+
 /* Short sums are kept in REAL, and long ones in double. */
 static void NAME(dots)(es_block X, es_block Y, double *sums)
 {
@@ -219,8 +234,9 @@ static void NAME(sketch)(es_block X, es_block Y, int64_t first, int64_t last)
             NAME(sketch_run)(X, Y, run, Y.columns);
 }
 
-static const es_kernels NAME(kernels) = {NAME(recur),   NAME(add),        NAME(dots),  NAME(inner),
-                                         NAME(combine), NAME(accumulate), NAME(sketch)};
+static const es_kernels NAME(kernels) = {NAME(recur),      NAME(add),   NAME(scale),
+                                         NAME(dots),       NAME(inner), NAME(combine),
+                                         NAME(accumulate), NAME(sketch)};
 
 #undef VECTOR
 #undef LANES

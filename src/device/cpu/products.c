@@ -180,3 +180,23 @@ done:
     es_scratch_release(device, mark);
     return status;
 }
+
+/* A narrow panel goes by our kernels, so few of its rows at a time that they stay in the cache. */
+es_status es_cpu_dense_product(es_device *device, es_operand operand, double factor, es_block X,
+                               es_block Y)
+{
+    const int64_t narrow = getenv("NARROW") ? atoi(getenv("NARROW")) : 256,
+                  cached = (getenv("CACHED") ? atoi(getenv("CACHED")) : 512L)
+                           << 10; /* bytes of the panel's row, and of its part */
+    const es_matrix *M = operand == ES_A ? device->matrix : device->overlap;
+    bool is_double = es_is_double(X.scalar);
+    es_block A = {is_double ? (void *)M->values : M->packed.singles, M->rows, M->rows, M->rows,
+                  X.scalar};
+    int64_t bytes = X.columns * es_scalar_bytes(X.scalar);
+    int64_t depth = bytes <= narrow ? cached / bytes / es_scalar_parts(X.scalar) : A.rows;
+
+    for (int64_t first = 0; first < A.rows; first += depth)
+        ES_CHECK(es_cpu_combine(device, is_double ? factor * M->gain : factor,
+                                es_columns(A, first, depth), es_rows(X, first, depth), 1, Y));
+    return ES_OK;
+}

@@ -30,6 +30,21 @@ static es_status stage(es_gpu *gpu, es_block host, es_block *staged)
     return ES_OK;
 }
 
+es_status es_gpu_scale(es_device *device, es_block X, const double *factors, double beta,
+                       es_block Y)
+{
+    es_gpu *gpu = (es_gpu *)device;
+    es_block_arguments arguments = arguments_for(X, Y);
+    es_block host = {(void *)factors, 1, arguments.columns, arguments.columns, ES_DOUBLE}, weights;
+    ES_CHECK(stage(gpu, host, &weights));
+    ES_CHECK(es_gpu_upload(device, host, weights));
+    arguments.weights = weights.data;
+    arguments.beta = beta;
+    arguments.x_is_double = es_is_double(X.scalar);
+    return es_gpu_launch(gpu, ES_SCALE_KERNEL + es_is_double(Y.scalar),
+                         arguments.rows * arguments.columns, &arguments);
+}
+
 /* C <- alpha op(A) B + beta C, row-major, as C^T <- alpha B^T op(A^T) + beta C^T. */
 static es_status gemm(es_gpu *gpu, cublasOperation_t op, double alpha, es_block A, es_block B,
                       double beta, es_block C)
@@ -41,6 +56,16 @@ static es_status gemm(es_gpu *gpu, cublasOperation_t op, double alpha, es_block 
     return ES_CUBLAS(gpu, cublasGemmEx_64(gpu->blas, CUBLAS_OP_N, op, C.columns, C.rows, B.rows, &a,
                                           B.data, type, B.stride, A.data, type, A.stride, &b,
                                           C.data, type, C.stride, precision, CUBLAS_GEMM_DEFAULT));
+}
+
+es_status es_gpu_dense_product(es_device *device, es_operand operand, double factor, es_block X,
+                               es_block Y)
+{
+    es_gpu *gpu = (es_gpu *)device;
+    const es_gpu_matrix *M = &gpu->matrices[operand];
+    bool is_double = es_is_double(X.scalar);
+    es_block A = {M->values[is_double].memory, X.rows, X.rows, X.rows, X.scalar};
+    return gemm(gpu, CUBLAS_OP_N, is_double ? factor * M->gain : factor, A, X, 1, Y);
 }
 
 es_status es_gpu_inner(es_device *device, es_block X, es_block Y, es_block host)

@@ -21,6 +21,8 @@ typedef struct {
     es_gpu_buffer offsets, short_offsets, columns, values[2]; /* single, double */
     cusparseSpMatDescr_t descriptors[2];                      /* NULL if cuSPARSE cannot take it */
     es_gpu_buffer workspace;
+    bool is_dense; /* so it has only values */
+    double gain;   /* of its doubles */
 } es_gpu_matrix;
 
 typedef struct {
@@ -88,6 +90,10 @@ es_status es_gpu_recur(es_device *device, es_operand operand, const es_step *ste
 /* ---- blocks.c ---- */
 
 es_status es_gpu_add(es_device *device, double alpha, es_block X, double beta, es_block Y);
+es_status es_gpu_scale(es_device *device, es_block X, const double *factors, double beta,
+                       es_block Y);
+es_status es_gpu_dense_product(es_device *device, es_operand operand, double factor, es_block X,
+                               es_block Y);
 es_status es_gpu_inner(es_device *device, es_block X, es_block Y, es_block host);
 es_status es_gpu_combine(es_device *device, double alpha, es_block X, es_block host, double beta,
                          es_block Y);

@@ -53,6 +53,7 @@ static const es_device_table table = {
     .upload = es_gpu_upload,
     .download = es_gpu_download,
     .add = es_gpu_add,
+    .scale = es_gpu_scale,
     .recur = es_gpu_recur,
     .inner = es_gpu_inner,
     .combine = es_gpu_combine,

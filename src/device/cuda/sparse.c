@@ -4,6 +4,7 @@
 #include "core/memory.h"
 #include "device/cuda/gpu.h"
 #include "device/cuda/threads.h"
+#include "device/unfused.h"
 
 /* The only algorithm for CSR that gives the same bits every time. */
 #define ALGORITHM CUSPARSE_SPMM_CSR_ALG3
@@ -103,6 +104,16 @@ void es_gpu_unload(es_gpu *gpu, es_operand operand)
     *A = (es_gpu_matrix){0};
 }
 
+static es_status put_sparse(es_gpu *gpu, es_gpu_matrix *A, const es_matrix *matrix)
+{
+    int64_t entries = es_matrix_entries(matrix);
+    ES_CHECK(put(gpu, &A->offsets, matrix->offsets, matrix->rows + 1, sizeof(int64_t)));
+    ES_CHECK(put(gpu, &A->columns, matrix->columns, entries, sizeof(int32_t)));
+    ES_CHECK(put_singles(gpu, A, matrix->values, entries * es_matrix_parts(matrix)));
+    bool suits = gpu->uses_cusparse && entries > 0 && entries < MOST_FOR_CUSPARSE;
+    return suits ? prepare_cusparse(gpu, A, matrix) : ES_OK;
+}
+
 /* What is then free becomes the budget, less a share for the libraries and for other users. */
 es_status es_gpu_load(es_device *device, es_operand operand, const es_matrix *matrix)
 {
@@ -112,12 +123,11 @@ es_status es_gpu_load(es_device *device, es_operand operand, const es_matrix *ma
     size_t free_bytes, total_bytes;
 
     es_gpu_unload(gpu, operand);
-    ES_CHECK(put(gpu, &A->offsets, matrix->offsets, matrix->rows + 1, sizeof(int64_t)));
-    ES_CHECK(put(gpu, &A->columns, matrix->columns, entries, sizeof(int32_t)));
-    ES_CHECK(put_singles(gpu, A, matrix->values, numbers));
+    A->is_dense = matrix->storage == ES_DENSE;
+    A->gain = matrix->gain;
     ES_CHECK(put(gpu, &A->values[1], matrix->values, numbers, sizeof(double)));
-    if (gpu->uses_cusparse && entries > 0 && entries < MOST_FOR_CUSPARSE)
-        ES_CHECK(prepare_cusparse(gpu, A, matrix));
+    ES_CHECK(A->is_dense ? put(gpu, &A->values[0], matrix->packed.singles, numbers, sizeof(float))
+                         : put_sparse(gpu, A, matrix));
     ES_CHECK(ES_CUDA(gpu, cudaMemGetInfo(&free_bytes, &total_bytes)));
     device->speed.passes[operand] = 3;
     device->speed.matrix_bytes[operand] =
@@ -170,6 +180,8 @@ es_status es_gpu_recur(es_device *device, es_operand operand, const es_step *ste
     es_gpu_matrix *A = &gpu->matrices[operand];
     bool by_cusparse;
 
+    if (A->is_dense)
+        return es_recur_unfused(device, es_gpu_dense_product, operand, steps, count, X, Y, Z);
     ES_CHECK(es_gpu_enter(gpu));
     ES_CHECK(suits_cusparse(gpu, A, X, Y, &by_cusparse));
     for (int64_t k = 0; k < count; k++) {

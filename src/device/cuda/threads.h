@@ -36,6 +36,9 @@ typedef struct {
     const void *weights; /* with `terms` in a row */
     int64_t terms, width;
     int64_t x_rows; /* of one term, or of all X */
+
+    /* Of `scale`, which is like `add`, and whose weights are a double for each column. */
+    int64_t x_is_double;
 } es_block_arguments;
 
 #define ES_JOIN_(a, b) a##b
@@ -63,7 +66,9 @@ typedef struct {
     X(accumulate_float, es_block_arguments, es_accumulate_float(a, t))                             \
     X(accumulate_double, es_block_arguments, es_accumulate_double(a, t))                           \
     X(sketch_float, es_block_arguments, es_sketch_float(a, t))                                     \
-    X(sketch_double, es_block_arguments, es_sketch_double(a, t))
+    X(sketch_double, es_block_arguments, es_sketch_double(a, t))                                   \
+    X(scale_float, es_block_arguments, es_scale_float(a, t))                                       \
+    X(scale_double, es_block_arguments, es_scale_double(a, t))
 
 /* Where each kind starts in that list. Steps follow es_scalar, and the others es_is_double. */
 enum {
@@ -72,7 +77,8 @@ enum {
     ES_DOTS_KERNEL = 6,
     ES_ACCUMULATE_KERNEL = 8,
     ES_SKETCH_KERNEL = 10,
-    ES_KERNEL_COUNT = 12,
+    ES_SCALE_KERNEL = 12,
+    ES_KERNEL_COUNT = 14,
 };
 
 #ifdef __cplusplus

@@ -56,6 +56,17 @@ ES_PORTABLE void NAME(add)(const es_block_arguments *a, int64_t thread)
     *y = sum;
 }
 
+ES_PORTABLE void NAME(scale)(const es_block_arguments *a, int64_t thread)
+{
+    const int64_t row = thread / a->columns, column = thread % a->columns;
+    const int64_t at = row * a->x_stride + column;
+    if (row >= a->rows)
+        return;
+    REAL *y = (REAL *)a->y + row * a->y_stride + column;
+    const double x = a->x_is_double ? ((const double *)a->x)[at] : ((const float *)a->x)[at];
+    *y = (REAL)(((const double *)a->weights)[column] * x + (a->beta != 0 ? a->beta * *y : 0));
+}
+
 ES_PORTABLE void NAME(dots)(const es_block_arguments *a, int64_t thread)
 {
     const int64_t slot = thread / a->columns, column = thread % a->columns;

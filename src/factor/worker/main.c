@@ -1,7 +1,7 @@
 /* The worker: one factorization by MUMPS, in a process of its own. MUMPS is not thread-safe, may
  * end its process at any time, and brings a fake MPI, so the library never links it. */
+#include "core/wire.h"
 #include "factor/protocol.h"
-#include "factor/wire.h"
 
 #include <dmumps_c.h>
 #include <omp.h>

@@ -1,23 +1,13 @@
-#include "factor/process.h"
+#include "core/process.h"
 
-#include "core/machine.h"
-#include "factor/wire.h"
+#include "core/wire.h"
 
 #include <fcntl.h>
-#include <limits.h>
 #include <signal.h>
 #include <spawn.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
-
-#define WORKER "factor"
-
-bool es_can_factor(void)
-{
-    char path[PATH_MAX];
-    return es_machine_companion(WORKER, path);
-}
 
 /* The worker prints nothing, and is deaf to the signals that ask a run to stop in good order. */
 static int spawn(pid_t *id, char *path, int socket)
@@ -46,13 +36,11 @@ static int spawn(pid_t *id, char *path, int socket)
     return fault;
 }
 
-es_status es_process_start(es_process *process, es_error *error)
+es_status es_process_start(es_process *process, char *path, const char *purpose, es_error *error)
 {
-    char path[PATH_MAX];
     int ends[2];
 
-    if (!es_machine_companion(WORKER, path))
-        return ES_REFUSE(error, "this job needs a factorization, and this build has no MUMPS");
+    process->purpose = purpose;
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
         return ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot make a socket for %s", path);
     int fault = spawn(&process->id, path, ends[1]);
@@ -61,7 +49,7 @@ es_status es_process_start(es_process *process, es_error *error)
     if (!fault)
         return ES_OK;
     close(ends[0]);
-    *process = (es_process){0};
+    process->id = 0;
     return ES_FAIL(error, ES_ERROR_SYSTEM, "cannot start %s: %s", path, strerror(fault));
 }
 
@@ -75,7 +63,7 @@ static int reap(es_process *process)
     close(process->socket);
     while (waitpid(process->id, &how, 0) < 0 && errno == EINTR)
         continue;
-    *process = (es_process){0};
+    process->id = 0;
     return how;
 }
 
@@ -88,13 +76,13 @@ static es_status mourn(es_process *process, es_error *error)
 {
     int how = reap(process);
     if (WIFEXITED(how) && WEXITSTATUS(how) == ENOMEM)
-        return ES_FAIL(error, ES_ERROR_MEMORY, "out of memory in a factorization");
+        return ES_FAIL(error, ES_ERROR_MEMORY, "out of memory in %s", process->purpose);
     if (WIFSIGNALED(how))
-        return ES_FAIL(error, ES_ERROR_SYSTEM, "a factorization's process was ended by signal %d%s",
-                       WTERMSIG(how),
+        return ES_FAIL(error, ES_ERROR_SYSTEM, "%s's process was ended by signal %d%s",
+                       process->purpose, WTERMSIG(how),
                        WTERMSIG(how) == SIGKILL ? ", perhaps for want of memory" : "");
-    return ES_FAIL(error, ES_ERROR_SYSTEM, "a factorization's process ended early, with status %d",
-                   WEXITSTATUS(how));
+    return ES_FAIL(error, ES_ERROR_SYSTEM, "%s's process ended early, with status %d",
+                   process->purpose, WEXITSTATUS(how));
 }
 
 es_status es_process_send(es_process *process, const void *data, int64_t size, es_error *error)
@@ -105,17 +93,4 @@ es_status es_process_send(es_process *process, const void *data, int64_t size, e
 es_status es_process_receive(es_process *process, void *data, int64_t size, es_error *error)
 {
     return process->id && es_receive(process->socket, data, size) ? ES_OK : mourn(process, error);
-}
-
-es_status es_process_await(es_process *process, es_reply *reply, es_error *error)
-{
-    ES_CHECK(es_process_receive(process, reply, sizeof *reply, error));
-    if (reply->error == ES_WORKER_SINGULAR)
-        reply->null = 1;
-    else if (reply->error == ES_WORKER_MEMORY)
-        return ES_FAIL(error, ES_ERROR_MEMORY, "out of memory in a factorization");
-    else if (reply->error)
-        return ES_FAIL(error, ES_ERROR_NUMERIC, "MUMPS failed with error %d (%d)",
-                       (int)reply->error, (int)reply->detail);
-    return ES_OK;
 }

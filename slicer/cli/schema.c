@@ -1,0 +1,100 @@
+/* eigenslice schema: a JSON Schema of job files, for editors. It has each key in its usual
+ * spelling, and lets others pass, since any case will do. */
+#include "cli/commands.h"
+#include "core/number.h"
+#include "core/option_types.h"
+#include "ledger/summary.h"
+
+#include <string.h>
+
+#define NUMBER "{\"type\": [\"number\", \"string\"]}" /* some parsers take 1e-8 as text */
+#define RANK "{\"type\": \"integer\", \"minimum\": 1}"
+#define PAIR(item) "{\"type\": \"array\", \"items\": " item ", \"minItems\": 2, \"maxItems\": 2}"
+#define LIST(item) "{\"type\": \"array\", \"items\": " item "}"
+#define AUTO "{\"const\": \"auto\"}"
+#define TEXT "{\"type\": \"string\"}"
+#define YES_OR_NO "{\"enum\": [true, false, \"yes\", \"no\", \"on\", \"off\"]}"
+
+static void add_choices(const char *const *choices, es_text *json)
+{
+    int64_t number;
+    es_text_add(json, "{\"enum\": [");
+    for (; *choices; choices++)
+        if (es_parse_integer(*choices, &number))
+            es_json_integer(json, NULL, number);
+        else
+            es_json_string(json, NULL, *choices);
+    es_text_add(json, "]}");
+}
+
+static const char *forms_of(const es_option *option)
+{
+    static const char *const selectors[] = {
+        [ES_SELECT_INTERVAL] = PAIR(NUMBER),
+        [ES_SELECT_LOWEST] = RANK,
+        [ES_SELECT_HIGHEST] = RANK,
+        [ES_SELECT_INDICES] = PAIR(RANK),
+        [ES_SELECT_NEAREST] =
+            "{\"type\": \"object\", \"properties\": {\"to\": " NUMBER ", \"count\": " RANK
+            "}, \"required\": [\"to\", \"count\"]}, " PAIR(NUMBER)};
+    static const struct {
+        const es_option_type *type;
+        const char *forms;
+    } types[] = {{&es_type_text, NUMBER},
+                 {&es_type_path, TEXT},
+                 {&es_type_matrix, TEXT ", {\"type\": \"object\", \"required\": [\"model\"]}"},
+                 {&es_type_boolean, YES_OR_NO},
+                 {&es_type_wish, AUTO ", " YES_OR_NO},
+                 {&es_type_cuts, AUTO ", " RANK ", " LIST(NUMBER)},
+                 {&es_type_each_slice, AUTO ", " RANK ", " LIST(RANK)},
+                 {&es_type_devices, TEXT ", " LIST(TEXT)}};
+    for (int i = 0; i < ES_COUNT(types); i++)
+        if (types[i].type == option->type)
+            return types[i].forms;
+    return option->selector ? selectors[option->selector] : NUMBER;
+}
+
+static void add_option(const es_option *option, const char *key, es_text *json)
+{
+    es_text_add(json, "    ");
+    es_text_add_quoted(json, key);
+    es_text_add(json, ": {");
+    es_json_string(json, "description", option->help);
+    es_json_open(json, "anyOf", '[');
+    if (option->choices)
+        add_choices(option->choices, json);
+    if (option->choices && option->type->has_parts) {
+        es_text_add(json, ", {\"type\": \"array\", \"items\": ");
+        add_choices(option->choices + 1, json);
+        es_text_add(json, "}");
+    } else if (option->type == &es_type_integer) {
+        es_text_add(json, "%s{\"type\": \"integer\", \"minimum\": %.0f, \"maximum\": %.0f}",
+                    strcmp(option->fallback, "auto") ? "" : AUTO ", ", option->least, option->most);
+    } else if (!option->choices) {
+        es_text_add(json, "%s", forms_of(option));
+    }
+    es_text_add(json, "]},\n");
+}
+
+es_result es_command_schema(const es_arguments *arguments)
+{
+    es_text json = {0};
+    es_error error;
+
+    (void)arguments;
+    es_text_add(&json,
+                "{\n  \"$schema\": \"http://json-schema.org/draft-07/schema#\",\n"
+                "  \"title\": \"Eigenslice job\",\n  \"type\": \"object\",\n  \"properties\": {\n");
+    for (const es_option *option = es_option_table; option->key; option++) {
+        add_option(option, option->key, &json);
+        if (option->alias)
+            add_option(option, option->alias, &json);
+    }
+    es_text_add(
+        &json,
+        "    \"jobs\": {\"description\": \"a batch; keys beside it are its defaults\", "
+        "\"type\": \"array\", \"items\": {\"$ref\": \"#\"}},\n"
+        "    \"sequence\": {\"description\": \"problems that each start from the one before\", "
+        "\"type\": \"array\", \"items\": {\"anyOf\": [" TEXT ", {\"$ref\": \"#\"}]}}\n  }\n}\n");
+    return es_console_outcome(es_console_print(&json, &error), &error);
+}

@@ -1,0 +1,246 @@
+#include "plan/whole.h"
+
+#include "core/memory.h"
+#include "factor/leading.h"
+#include "filter/damper.h"
+#include "method/direct.h"
+#include "method/lanczos.h"
+#include "method/partition.h"
+#include "plan/cost.h"
+
+#include <math.h>
+
+/* Guards for each wanted vector. More of them widen the gap, and are filtered too. */
+#define GUARDS 0.24
+
+/* What each round shrinks a residual by, as a log; and the error in random vectors, likewise. */
+#define ROUND 9.0
+#define COLD 3.0
+
+enum { LINE = 16, FEWEST_GUARDS = 12, MOST_FOR_PARTITION = 64 };
+
+static double rows_of(const es_designer *designer)
+{
+    return (double)designer->device->matrix->rows;
+}
+
+static int64_t bytes_of(const es_designer *designer, double rows, double columns)
+{
+    return es_min(
+        es_block_bytes(es_device_scalar(designer->device), (int64_t)rows, (int64_t)columns),
+        INT64_MAX / 64);
+}
+
+/* ---- subspace ---- */
+
+/* The estimated eigenvalue so many from the slice's end of the spectrum, times the side. */
+static double value_at_rank(const es_designer *designer, const es_slice *slice, double rank)
+{
+    const es_density *density = &designer->survey->density;
+    return es_slice_side(slice) > 0 ? es_density_quantile(density, rank)
+                                    : -es_density_quantile(density, rows_of(designer) - rank);
+}
+
+static double wanted_by(const es_designer *designer, const es_slice *slice)
+{
+    const es_density *density = &designer->survey->density;
+    es_range range = slice->range;
+    if (slice->last_rank)
+        return (double)slice->last_rank;
+    if (es_slice_side(slice) > 0)
+        range.low = -INFINITY;
+    else
+        range.high = INFINITY;
+    return es_density_count(density, range) + es_density_error(density, range) / 2;
+}
+
+static void cost_subspace(const es_designer *designer, es_slice *slice, double filtering,
+                          double rounds)
+{
+    const es_device *device = designer->device;
+    es_scalar scalar = es_device_scalar(device),
+              inner = es_scalar_of(es_is_complex(scalar), !slice->is_mixed);
+    int64_t sweep = es_min(es_device_sweep(device, inner), slice->width);
+    double width = (double)slice->width, rows = rows_of(designer),
+           checks = (double)slice->depth / 3 + 8;
+    double resolving = es_cost_step(device, scalar, slice->width, 12) +
+                       3.2 * es_cost_product(device, width, width) +
+                       2 * es_lanczos_look_seconds(scalar, width);
+
+    slice->matvecs = filtering + rounds * width + 8 * checks;
+    slice->seconds =
+        filtering / (double)sweep * es_cost_step(device, inner, sweep, slice->is_mixed ? 9 : 3) +
+        (rounds + 1) * resolving + es_cost_transfer(device, 4 * width) +
+        checks * (es_cost_step(device, inner, LINE, 10) + es_cost_product(device, width, LINE));
+    slice->bytes = bytes_of(designer, rows, 3 * width + 2 * (double)sweep + 128) +
+                   8 * bytes_of(designer, width, width) + es_cost_overlap_bytes(device, sweep) +
+                   2 * es_min(device->strip_bytes, bytes_of(designer, rows, width));
+}
+
+static void design_subspace(const es_designer *designer, int64_t degree, es_slice *slice)
+{
+    enum { SAMPLES = 8 };
+    const es_device *device = designer->device;
+    double wanted = wanted_by(designer, slice), rows = rows_of(designer),
+           spread = slice->bounds.high - slice->bounds.low;
+    double width = fmin(
+        (double)es_round_up((int64_t)(wanted + fmax(GUARDS * wanted, FEWEST_GUARDS)), LINE), rows);
+    es_range damped = {value_at_rank(designer, slice, width),
+                       es_slice_side(slice) > 0 ? slice->bounds.high : -slice->bounds.low};
+    double cold = COLD + log(fmax(spread / slice->aim, 1)), filtering = 0, rate = 1;
+    double shrinkage = designer->start_residual > 0
+                           ? es_clamp(log(2 * designer->start_residual / slice->aim), 0, cold)
+                           : cold;
+
+    damped.low = fmin(damped.low, damped.high - 1e-3 * spread);
+    for (int i = 1; i <= SAMPLES; i++) {
+        rate = fmax(es_damper_rate(damped, value_at_rank(designer, slice, wanted * i / SAMPLES)),
+                    1e-5);
+        filtering +=
+            (wanted / SAMPLES + (i == SAMPLES ? width - wanted : 0)) * (shrinkage + 1) / rate;
+    }
+    slice->width = (int64_t)width;
+    slice->edge = es_slice_side(slice) * damped.low;
+    slice->depth = (int64_t)fmin(cold / rate + 1, ES_MOST_DEGREE);
+    slice->has_fixed_degree = degree != ES_AUTO;
+    slice->degree = degree != ES_AUTO ? degree : slice->depth;
+    slice->is_mixed =
+        !device->overlap &&
+        (designer->precision == ES_PRECISION_MIXED ||
+         (designer->precision == ES_PRECISION_AUTO && device->matrix->storage == ES_DENSE));
+    cost_subspace(designer, slice, width < rows ? filtering : 0,
+                  width < rows ? ceil(shrinkage / ROUND) : 0);
+}
+
+/* ---- dense and partition ---- */
+
+/* Half of the reduction to tridiagonal form reads the matrix for each column. */
+static void design_dense(const es_designer *designer, es_slice *slice)
+{
+    const es_device *device = designer->device;
+    double n = rows_of(designer), cube = n * n * n, parts = (double)es_matrix_parts(device->matrix);
+    bool takes_all = es_direct_takes_all(device->matrix->rows, slice->count);
+    double flops = cube * (4.0 / 3 + (takes_all ? 3 : 0) + (device->overlap ? 2 : 0)) +
+                   6 * n * n * slice->count;
+
+    slice->matvecs = slice->count;
+    slice->seconds = parts * parts * flops / device->speed.flops +
+                     parts * cube / device->speed.stream + n * (n + 8 * slice->count) * 6e-8 + 1e-4;
+    slice->bytes =
+        bytes_of(designer, n, (device->overlap ? 4.2 : 3.2) * n + 512) +
+        2 * bytes_of(designer, n,
+                     (double)es_min(es_device_sweep(device, es_device_scalar(device)), (int64_t)n));
+}
+
+static void design_partition(const es_designer *designer, es_slice *slice)
+{
+    enum { ROUNDS = 7, PRODUCTS = 5 };
+    const es_device *device = designer->device;
+    es_scalar scalar = es_device_scalar(device);
+    int64_t states = slice->last_rank - slice->first_rank + 1;
+    double capacity = (double)es_partition_capacity(states),
+           order = 3 * ((double)slice->last_rank + 16) + capacity;
+
+    slice->width = states;
+    slice->matvecs = (double)(states * ROUNDS * PRODUCTS);
+    slice->seconds = ROUNDS * (PRODUCTS * es_cost_step(device, scalar, es_round_up(states, 8), 24) +
+                               8 * es_cost_product(device, capacity / 2, (double)states) +
+                               es_lanczos_look_seconds(scalar, order - capacity / 2)) +
+                     8e-9 * (double)es_matrix_entries(device->matrix) *
+                         (1 + order * order / rows_of(designer) / 8);
+    slice->bytes = bytes_of(designer, rows_of(designer), 4 * capacity + 64) +
+                   8 * bytes_of(designer, order, order);
+}
+
+es_status es_suits_partition(const es_pencil *pencil, const es_selector *selector, bool *suits,
+                             es_error *error)
+{
+    es_leading leading;
+    *suits = false;
+    if (pencil->B.rows || !es_counts_from_an_end(selector) || selector->last > MOST_FOR_PARTITION)
+        return ES_OK;
+    es_status status = es_leading_open(
+        &leading, &pencil->A, selector->kind == ES_SELECT_LOWEST ? 1 : -1, selector->last, error);
+    if (status == ES_OK && leading.size + es_partition_capacity(selector->last) <= pencil->A.rows) {
+        double ceiling = es_leading_discs(&leading, 0, selector->last).high;
+        double room = leading.order[leading.size].diagonal - ceiling;
+        *suits = room > 1e-6 &&
+                 es_leading_discs(&leading, leading.size, pencil->A.rows).low > ceiling + room / 10;
+    }
+    es_leading_release(&leading);
+    return status;
+}
+
+/* ---- The plan ---- */
+
+void es_design_whole(const es_designer *designer, int64_t degree, es_slice *slice)
+{
+    const es_density *density = &designer->survey->density;
+    if (!slice->last_rank) {
+        double under = es_density_below(density, slice->range.low);
+        double over = rows_of(designer) - es_density_below(density, slice->range.high);
+        slice->shape = under <= over ? ES_LOW_PASS : ES_HIGH_PASS;
+    }
+    slice->overlap = slice->last_rank ? es_design_overlap(designer, slice->cuts) : 0;
+    slice->degree = 1;
+    if (slice->method == ES_METHOD_SUBSPACE)
+        design_subspace(designer, degree, slice);
+    else if (slice->method == ES_METHOD_DENSE)
+        design_dense(designer, slice);
+    else
+        design_partition(designer, slice);
+}
+
+/* Each slice has the design of the whole, and a share of its cost. */
+static void cut_up(const es_designer *designer, const es_slice *whole, const es_series *cuts,
+                   int64_t count, es_plan *plan)
+{
+    for (int64_t i = 1; i <= count; i++) {
+        es_range ends = {plan->count ? plan->slices[plan->count - 1].cuts.high : whole->cuts.low,
+                         whole->cuts.high};
+        if (i < count)
+            ends.high = cuts->is_list ? cuts->items[i - 1]
+                                      : es_design_cut(designer->survey, whole->cuts,
+                                                      (double)i / (double)count);
+        if (i < count && (ends.high <= ends.low || ends.high >= whole->cuts.high))
+            continue;
+        es_slice outline = es_design_outline(designer, ends), *slice = &plan->slices[plan->count];
+        *slice = *whole;
+        slice->index = plan->count++;
+        slice->cuts = ends;
+        slice->range = outline.range;
+        slice->tolerance = outline.tolerance;
+        slice->aim = outline.aim;
+        slice->count = count > 1 ? outline.count : whole->count;
+        slice->seconds /= (double)count;
+        slice->matvecs /= (double)count;
+    }
+}
+
+es_status es_plan_whole(const es_designer *designer, const es_selector *selector, es_range interval,
+                        es_recipe recipe, es_plan *plan, es_error *error)
+{
+    int64_t count =
+        recipe.slices.is_list ? recipe.slices.count + 1 : es_max(recipe.slices.number, 1);
+    es_slice whole = es_design_outline(designer, interval);
+
+    whole.method = (es_method)recipe.method.number;
+    if (selector && es_counts_from_an_end(selector) && count == 1) {
+        whole.shape = selector->kind == ES_SELECT_LOWEST ? ES_LOW_PASS : ES_HIGH_PASS;
+        whole.first_rank = selector->first;
+        whole.last_rank = selector->last;
+        whole.count = (double)(selector->last - selector->first + 1);
+    }
+    *plan = (es_plan){0};
+    if (whole.method == ES_METHOD_PARTITION && !whole.last_rank)
+        return ES_REFUSE(error,
+                         "method: partition needs lowest, highest or indices, and one slice");
+    if (whole.method == ES_METHOD_PARTITION && designer->device->overlap)
+        return ES_REFUSE(error,
+                         "method: partition cannot take a sparse overlap that is not diagonal");
+    es_design_whole(designer, es_series_at(&recipe.degree, 0), &whole);
+    *plan = (es_plan){.seconds = whole.seconds, .bytes = whole.bytes};
+    ES_CHECK(ES_NEW(error, plan->slices, count));
+    cut_up(designer, &whole, &recipe.slices, count, plan);
+    return ES_OK;
+}

@@ -1,0 +1,25 @@
+/* A worker: one of our own programs, which keeps a library that may crash, exit or share state out
+ * of this process. */
+#ifndef ES_CORE_PROCESS_H
+#define ES_CORE_PROCESS_H
+
+#include "core/basics.h"
+#include "core/status.h"
+
+#include <sys/types.h>
+
+/* Starts zeroed. */
+typedef struct {
+    pid_t id;
+    int socket;
+    const char *purpose; /* for messages, such as "a factorization" */
+} es_process;
+
+/* Stop it whatever this returns. */
+es_status es_process_start(es_process *process, char *path, const char *purpose, es_error *error);
+void es_process_stop(es_process *process);
+
+es_status es_process_send(es_process *process, const void *data, int64_t size, es_error *error);
+es_status es_process_receive(es_process *process, void *data, int64_t size, es_error *error);
+
+#endif

@@ -1,0 +1,54 @@
+/* LAPACK reads the rows as columns, so it sees the lower triangle of the conjugate. */
+#include "device/direct.h"
+
+#include "device/scratch.h"
+
+#include <lapacke.h>
+#include <math.h>
+
+double es_dense_inverse_root(es_dense G)
+{
+    lapack_int n = (lapack_int)G.rows, stride = (lapack_int)G.stride;
+    if (G.is_complex
+            ? LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'L', n, (void *)G.data, stride) ||
+                  LAPACKE_ztrtri_work(LAPACK_COL_MAJOR, 'L', 'N', n, (void *)G.data, stride)
+            : LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', n, G.data, stride) ||
+                  LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', n, G.data, stride))
+        return INFINITY;
+    for (int64_t i = 1; i < G.rows; i++)
+        es_dense_zero(es_dense_part(G, i, 0, 1, i));
+    double condition = sqrt(es_dense_longest_squared(G));
+    return isnan(condition) ? INFINITY : condition;
+}
+
+es_status es_dense_eigh_part(es_device *device, es_dense H, es_part part, double *values,
+                             es_dense *vectors)
+{
+    es_scalar scalar = es_scalar_of(H.is_complex, true);
+    lapack_int n = (lapack_int)H.rows, stride = (lapack_int)H.stride, found = 0, info;
+    lapack_int first = (lapack_int)part.first, last = (lapack_int)part.last, words = 100 * n;
+    int64_t most = last ? last - first + 1 : n;
+    double low = nextafter(part.range.low, -INFINITY), *columns, *work;
+    lapack_int *integers;
+
+    ES_CHECK(ES_SCRATCH(device, columns, most * n * es_scalar_parts(scalar)));
+    ES_CHECK(ES_SCRATCH(device, work, 3L * words));
+    ES_CHECK(ES_SCRATCH(device, integers, 12L * n));
+    if (H.is_complex)
+        info = LAPACKE_zheevr_work(LAPACK_COL_MAJOR, 'V', last ? 'I' : 'V', 'L', n, (void *)H.data,
+                                   stride, low, part.range.high, first, last, 0, &found, values,
+                                   (void *)columns, n, integers, (void *)work, words,
+                                   work + 2L * words, words, integers + 2L * n, 10 * n);
+    else
+        info = LAPACKE_dsyevr_work(LAPACK_COL_MAJOR, 'V', last ? 'I' : 'V', 'L', n, H.data, stride,
+                                   low, part.range.high, first, last, 0, &found, values, columns, n,
+                                   integers, work, words, integers + 2L * n, 10 * n);
+    if (info != 0 || (last && found != most))
+        return ES_FAIL(&device->error, ES_ERROR_NUMERIC, "LAPACK failed on the matrix (info %d)",
+                       info);
+    *vectors = es_dense_part(H, 0, 0, n, found);
+    for (int64_t j = 0; j < found; j++)
+        for (int64_t i = 0; i < n; i++)
+            es_dense_set(*vectors, i, j, conj(es_get_number(columns, H.is_complex, j * n + i)));
+    return ES_OK;
+}

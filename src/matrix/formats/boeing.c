@@ -1,0 +1,194 @@
+/* Harwell-Boeing and Rutherford-Boeing. A header gives the type, the sizes and Fortran formats;
+ * then come offsets, indices and values. They are of compressed columns, or of elements: small
+ * dense matrices, each on a list of rows, that are to be summed. */
+#include "core/number.h"
+#include "matrix/formats/cards.h"
+#include "matrix/formats/format.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#define BLANKS " \t"
+
+typedef struct {
+    es_reading *reading;
+    char field, symmetry; /* as in the type, in small letters */
+    bool is_elemental;
+    int64_t lists, index_count, value_count; /* a list is a column or an element */
+    es_layout layouts[3];
+    es_array offsets, indices, values;
+    int64_t used; /* values so far */
+} deck;
+
+static bool is_type(const char *line)
+{
+    line += strspn(line, BLANKS);
+    return strspn(line, "RCIPQSUHZAEripcqsuhzae") == 3 && strchr("rcipq", line[0] | ' ') &&
+           strchr("suhzr", line[1] | ' ') && strchr("ae", line[2] | ' ') &&
+           strspn(line + 3, BLANKS);
+}
+
+/* The type opens the third line, blank ones aside, or the second if the title is blank. */
+static bool recognises(const es_reading *reading, const char *head, size_t size)
+{
+    (void)reading;
+    (void)size;
+    for (int line = 0; line < 3; line++) {
+        head += strspn(head, BLANKS "\r\n");
+        bool is_typed = line && is_type(head);
+        head += strcspn(head, "\r\n");
+        if (is_typed)
+            return head[strspn(head, BLANKS "\r\n")] == '(';
+    }
+    return false;
+}
+
+/* Those that are left out stay zero. */
+static bool scan_counts(const char *line, int64_t *counts, int least, int most)
+{
+    int found = 0;
+    while (found < most && (line = es_scan_integer(line + strspn(line, BLANKS), &counts[found])) &&
+           counts[found] >= 0 && counts[found] < INT64_MAX / 4)
+        found++;
+    return found >= least && (found == most || !line);
+}
+
+static es_status next_line(es_source *source, char **line)
+{
+    do
+        ES_CHECK(es_source_line(source, line));
+    while (*line && !(*line)[strspn(*line, BLANKS)]);
+    return *line ? ES_OK : ES_REFUSE(source->error, "the file ends in its header");
+}
+
+static es_status read_type(deck *self, const char *line)
+{
+    es_reading *reading = self->reading;
+    int64_t sizes[4] = {0};
+
+    line += strspn(line, BLANKS);
+    snprintf(reading->details, sizeof reading->details, "type %.3s", line);
+    self->field = (char)(line[0] | ' ');
+    self->symmetry = (char)(line[1] | ' ');
+    self->is_elemental = (line[2] | ' ') == 'e';
+    if (!scan_counts(line + 3, sizes, 3, 4))
+        return ES_REFUSE(reading->error, "expected the numbers of rows, columns and entries");
+    if (self->symmetry == 'z')
+        return ES_REFUSE(reading->error,
+                         "the matrix is skew-symmetric, not symmetric or Hermitian");
+    if (self->field == 'q')
+        return ES_REFUSE(reading->error,
+                         "the file has only a pattern, and its values are in another");
+    if (self->symmetry == 'r' && self->is_elemental)
+        return ES_REFUSE(reading->error,
+                         "its elements are rectangular, so the matrix is not square");
+    self->lists = sizes[1];
+    self->index_count = sizes[2];
+    self->value_count = self->field == 'p' ? 0 : sizes[self->is_elemental ? 3 : 2];
+    reading->entries.is_complex = self->field == 'c';
+    reading->entries.is_triangle = self->symmetry == 's' || self->symmetry == 'h';
+    reading->entries.is_set = self->field == 'p';
+    return es_reading_size(reading, sizes[0], sizes[!self->is_elemental]);
+}
+
+static es_status read_header(deck *self)
+{
+    es_source *source = &self->reading->source;
+    int64_t cards[5] = {0}; /* the fifth counts those of right-hand sides */
+    char *line;
+
+    ES_CHECK(next_line(source, &line));
+    do {
+        memset(cards, 0, sizeof cards);
+        (void)scan_counts(line, cards, 0, ES_COUNT(cards));
+        ES_CHECK(next_line(source, &line));
+    } while (!is_type(line));
+    ES_CHECK(read_type(self, line));
+    ES_CHECK(next_line(source, &line));
+    const char *rest = line;
+    for (int i = 0; i < (self->value_count ? 3 : 2); i++)
+        if (!(rest = es_layout_parse(rest, &self->layouts[i])))
+            return ES_REFUSE(source->error,
+                             "expected Fortran formats, such as (16I5) (16I5) (4E20.12)");
+    return cards[4] > 0 ? next_line(source, &line) : ES_OK;
+}
+
+/* An element's entry may fall in either triangle. */
+static es_status add(deck *self, int64_t row, int64_t column)
+{
+    es_reading *reading = self->reading;
+    double complex value = 1;
+    if (self->field != 'p' && self->used == self->value_count)
+        return ES_REFUSE(reading->error, "its elements need more than its %" PRId64 " values",
+                         self->used);
+    if (self->field != 'p')
+        value = es_get_number((const void *)self->values.data, self->field == 'c', self->used++);
+    if (self->symmetry == 's')
+        ES_CHECK(es_reading_check_real(reading, value));
+    if (self->is_elemental && reading->entries.is_triangle && row < column)
+        return es_reading_add(reading, column, row, 1, conj(value));
+    return es_reading_add(reading, row, column, 1, value);
+}
+
+static es_status add_list(deck *self, int64_t list, int64_t first, int64_t last)
+{
+    enum { LARGEST_PATTERN = 1000 }; /* of an element with no values, which costs its square */
+    const es_array *indices = &self->indices;
+    if (!self->is_elemental) {
+        for (int64_t i = first; i < last; i++)
+            ES_CHECK(add(self, es_array_index(indices, i), list + 1));
+        return ES_OK;
+    }
+    if (self->field == 'p' && last - first > LARGEST_PATTERN)
+        return ES_REFUSE(self->reading->error,
+                         "an element of a pattern has more rows than the limit of %d",
+                         LARGEST_PATTERN);
+    for (int64_t j = first; j < last; j++)
+        for (int64_t i = self->reading->entries.is_triangle ? j : first; i < last; i++)
+            ES_CHECK(add(self, es_array_index(indices, i), es_array_index(indices, j)));
+    return ES_OK;
+}
+
+static es_status read_deck(deck *self)
+{
+    es_source *source = &self->reading->source;
+    int64_t first = 0, parts = self->field == 'c' ? 2 : 1;
+
+    ES_CHECK(es_cards_read(source, self->layouts[0], "offsets", self->lists + 1, &self->offsets));
+    ES_CHECK(es_cards_read(source, self->layouts[1], "indices", self->index_count, &self->indices));
+    ES_CHECK(es_cards_read(source, self->layouts[2], "values", parts * self->value_count,
+                           &self->values));
+    for (char *line = ""; line;) /* right-hand sides; and the end, where a checksum is */
+        ES_CHECK(es_source_line(source, &line));
+    source->line = 0;
+    for (int64_t list = 0; list <= self->lists; list++) {
+        int64_t last = es_array_index(&self->offsets, list) - 1;
+        if (last < first || last > (list ? self->index_count : 0) ||
+            (list == self->lists && last != self->index_count))
+            return ES_REFUSE(source->error, "its offsets do not ascend from 1 to %" PRId64,
+                             self->index_count + 1);
+        ES_CHECK(add_list(self, list - 1, first, last));
+        first = last;
+    }
+    if (self->used < self->value_count)
+        return ES_REFUSE(source->error,
+                         "its elements use only %" PRId64 " of its %" PRId64 " values", self->used,
+                         self->value_count);
+    return ES_OK;
+}
+
+static es_status read_boeing(es_reading *reading)
+{
+    deck self = {.reading = reading};
+    es_status status = read_header(&self);
+    if (status == ES_OK)
+        status = read_deck(&self);
+    es_array_release(&self.offsets);
+    es_array_release(&self.indices);
+    es_array_release(&self.values);
+    return status;
+}
+
+const es_format es_format_boeing = {"Harwell-Boeing or Rutherford-Boeing", true, recognises,
+                                    read_boeing};

@@ -1,0 +1,130 @@
+/* MATLAB's .mat, of versions 5 to 7.3. A worker reads it with matio, which needs a plain file. */
+#include "core/machine.h"
+#include "core/memory.h"
+#include "core/process.h"
+#include "matrix/formats/format.h"
+#include "matrix/formats/matlab/protocol.h"
+
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { HEADER_SIZE = 128, OFFSETS = 0, INDICES, REAL, IMAGINARY, LISTS };
+
+static bool recognises(const es_reading *reading, const char *head, size_t size)
+{
+    (void)reading;
+    const char *mark = head + HEADER_SIZE - 4; /* a version, and the byte order */
+    return size >= HEADER_SIZE && ((!mark[0] && mark[1] && !memcmp(mark + 2, "IM", 2)) ||
+                                   (mark[0] && !mark[1] && !memcmp(mark + 2, "MI", 2)));
+}
+
+/* `path` is left empty unless a file was made. */
+static es_status spool(es_source *source, char *path, size_t size)
+{
+    es_status status = ES_OK;
+    const char *parent = getenv("TMPDIR");
+    char bytes[1 << 15];
+
+    snprintf(path, size, "%s/eigenslice-XXXXXX", parent && *parent ? parent : "/tmp");
+    int file = mkstemp(path);
+    if (file < 0) {
+        status = ES_FAIL_ERRNO(source->error, ES_ERROR_SYSTEM, "cannot make %s", path);
+        *path = '\0';
+        return status;
+    }
+    for (int64_t got = 1; got;) {
+        ES_TRY(es_source_read(source, bytes, sizeof bytes, &got));
+        if (write(file, bytes, (size_t)got) != got)
+            ES_TRY(ES_FAIL_ERRNO(source->error, ES_ERROR_SYSTEM, "cannot write %s", path));
+    }
+done:
+    close(file);
+    return status;
+}
+
+static es_status receive(es_process *worker, es_element element, int64_t count, es_array *list,
+                         es_error *error)
+{
+    *list = (es_array){element, count, 1, .data = es_allocate(error, count, (size_t)element.bytes)};
+    return list->data ? es_process_receive(worker, list->data, count * element.bytes, error)
+                      : ES_ERROR_MEMORY;
+}
+
+/* The real parts become the complex numbers. */
+static es_status join_parts(es_array *lists, es_error *error)
+{
+    int64_t count = lists[REAL].rows;
+    double *joined;
+    ES_CHECK(ES_ALLOCATE(error, joined, 2 * count));
+    for (int64_t i = 0; i < 2 * count; i++)
+        joined[i] = creal(es_array_value(&lists[REAL + i % 2], i / 2));
+    es_array_release(&lists[REAL]);
+    lists[REAL] = (es_array){es_element_of_doubles(true), count, 1, .data = (char *)joined};
+    return ES_OK;
+}
+
+static es_status receive_matrix(es_reading *reading, es_process *worker, es_array *lists)
+{
+    const es_element index = {'u', 4, false};
+    es_error *error = reading->error;
+    es_matlab_reply reply;
+
+    ES_CHECK(es_process_receive(worker, &reply, sizeof reply, error));
+    if (*reply.refusal)
+        return ES_REFUSE(error, "%.599s", reply.refusal);
+    snprintf(reading->details, sizeof reading->details, "variable %.80s", reply.name);
+    ES_CHECK(es_reading_size(reading, reply.rows, reply.columns));
+    if (reply.is_sparse) {
+        ES_CHECK(receive(worker, index, reply.columns + 1, &lists[OFFSETS], error));
+        ES_CHECK(receive(worker, index, reply.count, &lists[INDICES], error));
+    }
+    for (int part = 0; part <= !!reply.is_complex; part++)
+        ES_CHECK(receive(worker, (es_element){(char)reply.kind, (int)reply.bytes, false},
+                         reply.count, &lists[REAL + part], error));
+    if (reply.is_complex)
+        ES_CHECK(join_parts(lists, error));
+    if (reply.is_sparse)
+        return es_reading_add_compressed(reading, &lists[OFFSETS], &lists[INDICES], &lists[REAL],
+                                         true);
+    reading->dense =
+        (es_array){lists[REAL].element, reply.rows, reply.rows, true, .data = lists[REAL].data};
+    lists[REAL].data = NULL;
+    return ES_OK;
+}
+
+static es_status read_matlab(es_reading *reading)
+{
+    es_status status = ES_OK;
+    es_source *source = &reading->source;
+    bool is_plain = source->file_size >= 0 && !source->compression && !source->container;
+    es_matlab_request request = {0};
+    es_process worker = {0};
+    es_array lists[LISTS] = {0};
+    char program[PATH_MAX];
+
+    if (!es_machine_companion("matlab", program))
+        return ES_REFUSE(reading->error, "it is a MATLAB file, and this build has no matio");
+    snprintf(request.variable, sizeof request.variable, "%s",
+             reading->hints.variable ? reading->hints.variable : "");
+    if (is_plain)
+        snprintf(request.path, sizeof request.path, "%s", source->path);
+    else
+        ES_TRY(spool(source, request.path, sizeof request.path));
+    ES_TRY(es_process_start(&worker, program, "the MATLAB reader", reading->error));
+    ES_TRY(es_process_send(&worker, &request, sizeof request, reading->error));
+    if ((status = receive_matrix(reading, &worker, lists)) == ES_ERROR_SYSTEM) {
+        es_error_prefix(reading->error, "it is damaged: ");
+        status = ES_ERROR_INPUT;
+    }
+done:
+    es_process_stop(&worker);
+    if (!is_plain && *request.path)
+        (void)unlink(request.path);
+    for (int i = 0; i < LISTS; i++)
+        es_array_release(&lists[i]);
+    return status;
+}
+
+const es_format es_format_matlab = {"MATLAB .mat", false, recognises, read_matlab};

@@ -1,0 +1,20 @@
+/* A matrix that a caller of the library holds in its own arrays. */
+#ifndef ES_MATRIX_LENT_H
+#define ES_MATRIX_LENT_H
+
+#include "matrix/matrix.h"
+
+/* As eigenslice.h describes them. With no rows there is none. */
+typedef struct {
+    int64_t rows;
+    bool is_complex;
+    es_storage storage;
+    const int64_t *offsets;
+    const int32_t *columns;
+    const double *values;
+} es_lent;
+
+/* A checked copy. Release it whatever this returns. */
+es_status es_lent_copy(const es_lent *lent, es_matrix *matrix, es_remarks remarks, es_error *error);
+
+#endif

@@ -1,0 +1,281 @@
+/* The partition method (Saparov and Froese Fischer, 1996). A leading block A00 holds the low
+ * states, and the trailing block A11 has no eigenvalue under a floor above them.
+ *
+ * The basis V is the leading unit vectors and the corrections Y, so H = V^H A V is A00 with a
+ * border.
+ *
+ *     repeat
+ *         take the Ritz pairs with the wanted ranks, and no others
+ *         solve (A11 - value) y = -A10 x for each, starting from its last y, and add y to the basis
+ *
+ * The ranks are proved. No eigenvalue is over the Ritz value of its rank. And by a Schur
+ * complement, A has no more eigenvalues under a level than H - R^H R / (floor - level) has, where R
+ * = A V - V H. Where that bound is too weak, the next Ritz pairs are corrected too, which shrinks
+ * their part of R.
+ *
+ * Values here are eigenvalues times the side. */
+#include "method/partition.h"
+
+#include "method/orthogonalize.h"
+#include "method/trailing.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+enum { MOST_ROUNDS = 100 };
+
+typedef struct {
+    es_device *host;
+    es_joint *joint;
+    const es_slice *slice;
+    es_leading leading;
+    es_trailing trailing;
+    es_block Y, AY; /* as wide as they can be */
+    int64_t used;   /* of their columns */
+    es_dense H, S;  /* the upper triangle of the one, and its eigenvectors */
+    double *values, *residuals;
+    int64_t first, last; /* the ranks, from 0 and with any copies of their ends */
+    int64_t helpers;     /* pairs past those that the proof needs */
+    es_block X;          /* the Ritz vectors of all these */
+} solver;
+
+static int64_t order_of(const solver *self)
+{
+    return self->leading.size + self->used;
+}
+
+static es_status square_scratch(const solver *self, es_dense *M)
+{
+    return es_scratch_dense(self->host, es_device_scalar(self->host), order_of(self),
+                            order_of(self), M);
+}
+
+/* The Ritz values and H, on the scratch stack. */
+static es_status project(solver *self)
+{
+    const es_slice *slice = self->slice;
+    int64_t size = self->leading.size, order = order_of(self);
+    es_block Y = es_columns(self->Y, 0, self->used), AY = es_columns(self->AY, 0, self->used);
+
+    ES_CHECK(square_scratch(self, &self->H));
+    ES_CHECK(square_scratch(self, &self->S));
+    ES_CHECK(ES_SCRATCH(self->host, self->values, order));
+    es_leading_block(&self->leading, self->H);
+    if (self->used) {
+        es_leading_take(&self->leading, AY, es_dense_part(self->H, 0, size, size, self->used));
+        ES_CHECK(es_block_inner(self->host, Y, AY, es_dense_part(self->H, size, size, 0, 0)));
+    }
+    es_dense_copy(self->H, self->S);
+    ES_CHECK(es_dense_eigh(self->host, self->S, ES_ASCENDING, self->values));
+
+    const double *values = self->values, apart = 2 * slice->overlap;
+    for (self->first = slice->first_rank - 1;
+         self->first > 0 && values[self->first] - values[self->first - 1] < apart;)
+        self->first--;
+    for (self->last = slice->last_rank;
+         self->last < order && values[self->last] - values[self->last - 1] < apart;)
+        self->last++;
+    return ES_OK;
+}
+
+/* Enlarge the leading block until the floor is over the wanted values. */
+static es_status separate(solver *self)
+{
+    es_random random = es_random_stream(self->joint->task->seed, 2);
+    es_leading *leading = &self->leading;
+    int64_t rows = leading->A->rows;
+
+    for (es_mark mark = es_scratch_mark(self->host);; leading->size *= 2) {
+        if (leading->size + es_partition_capacity(self->slice->last_rank) > rows)
+            leading->size = rows;
+        if (leading->size > ES_LARGEST_LEADING_BLOCK)
+            return ES_REFUSE(&self->host->error,
+                             "method: partition cannot go on: no block of up to %d rows is seen to "
+                             "hold the wanted "
+                             "states, so the diagonal does not dominate; use auto",
+                             ES_LARGEST_LEADING_BLOCK);
+        ES_CHECK(project(self));
+        double value = self->values[self->last - 1] + 2 * self->slice->overlap;
+        es_scratch_release(self->host, mark);
+        ES_CHECK(es_trailing_bound(&self->trailing, &random, value));
+        if (self->trailing.floor > value)
+            return ES_OK;
+        es_task_note(self->joint->task, self->slice, "grow",
+                     "the trailing block may reach the wanted states past a leading one of %" PRId64
+                     " rows",
+                     leading->size);
+    }
+}
+
+/* X and its residuals R, on the scratch stack. */
+static es_status form(solver *self, es_block *R)
+{
+    es_device *host = self->host;
+    int64_t size = self->leading.size,
+            count = es_min(self->last + self->helpers, order_of(self)) - self->first;
+    es_scalar scalar = es_device_scalar(host);
+
+    ES_CHECK(es_scratch_block(host, scalar, host->matrix->rows, count, &self->X));
+    ES_CHECK(es_scratch_block(host, scalar, host->matrix->rows, count, R));
+    ES_CHECK(ES_SCRATCH(host, self->residuals, count));
+    ES_CHECK(es_block_combine(host, es_columns(self->Y, 0, self->used),
+                              es_dense_part(self->S, size, self->first, self->used, count),
+                              self->X));
+    es_leading_put(&self->leading, es_dense_part(self->S, 0, self->first, size, count), self->X);
+    ES_CHECK(es_trailing_multiply(&self->trailing, self->X, *R));
+    ES_CHECK(es_block_scale(host, self->X, self->values + self->first, -1, *R));
+    ES_CHECK(es_block_dots(host, *R, *R, self->residuals));
+    for (int64_t j = 0; j < count; j++)
+        self->residuals[j] = sqrt(self->residuals[j]);
+    return ES_OK;
+}
+
+/* W = (A V)^H A V, so that R^H R = W - H^2. */
+static es_status prove(solver *self, bool *is_proved)
+{
+    es_device *host = self->host;
+    int64_t size = self->leading.size, order = order_of(self);
+    es_block AY = es_columns(self->AY, 0, self->used);
+    double level = self->values[self->last - 1] + self->slice->overlap,
+           gap = self->trailing.floor - level, *bounds;
+    es_dense H = self->H, W, work;
+
+    if ((*is_proved = size == self->leading.A->rows) || self->last == order || gap <= 0)
+        return ES_OK;
+    ES_CHECK(square_scratch(self, &W));
+    ES_CHECK(es_scratch_dense(host, AY.scalar, AY.rows, 1, &work));
+    ES_CHECK(ES_SCRATCH(host, bounds, order));
+    es_leading_square(&self->leading, work, W);
+    es_leading_multiply(&self->leading, AY, es_dense_part(W, 0, size, size, self->used));
+    ES_CHECK(es_block_inner(host, AY, AY, es_dense_part(W, size, size, 0, 0)));
+    for (int64_t i = 0; i < order; i++)
+        for (int64_t j = 0; j < i; j++)
+            es_dense_set(H, i, j, conj(es_dense_get(H, j, i)));
+    ES_CHECK(es_block_subtract(host, es_dense_block(H), H, es_dense_block(W)));
+    ES_CHECK(es_block_add(host, 1, es_dense_block(H), -1 / gap, es_dense_block(W)));
+    ES_CHECK(es_dense_eigh(host, W, ES_ASCENDING, bounds));
+    *is_proved = bounds[self->last] > level + 1e-15 * (1 + 1 / gap);
+    return ES_OK;
+}
+
+/* Add what is new in D to the corrections. */
+static es_status extend(solver *self, es_block D)
+{
+    es_device *host = self->host;
+    double weakest;
+    for (int pass = 0; pass < 2 && D.columns; pass++) {
+        ES_CHECK(es_project_out(host, es_columns(self->Y, 0, self->used), D));
+        ES_CHECK(es_numerical_range(host, &D, &weakest));
+    }
+    es_block added = es_columns(self->Y, self->used, D.columns);
+    ES_CHECK(es_block_copy(host, D, added));
+    ES_CHECK(
+        es_trailing_multiply(&self->trailing, added, es_columns(self->AY, self->used, D.columns)));
+    self->used += added.columns;
+    return ES_OK;
+}
+
+/* A full basis starts again from the trailing parts of the Ritz vectors. */
+static es_status correct(solver *self, double accuracy, es_block R)
+{
+    int64_t count = 0, *pending;
+    double *values, *factors;
+
+    ES_CHECK(ES_SCRATCH(self->host, pending, R.columns));
+    ES_CHECK(ES_SCRATCH(self->host, values, R.columns));
+    ES_CHECK(ES_SCRATCH(self->host, factors, R.columns));
+    for (int64_t j = 0; j < R.columns; j++)
+        if (self->residuals[j] > accuracy) {
+            values[count] = self->values[self->first + j];
+            factors[count] = 1 / self->residuals[j];
+            pending[count++] = j;
+        }
+    if (!count || self->leading.size == R.rows)
+        return ES_OK;
+    ES_CHECK(es_block_select(self->host, R, pending, count));
+    R = es_columns(R, 0, count);
+    ES_CHECK(es_block_scale(self->host, R, factors, 0, R));
+    ES_CHECK(es_trailing_solve(&self->trailing, values, R));
+    if (self->used + count > self->Y.columns) {
+        self->used = 0;
+        es_leading_put(&self->leading, (es_dense){0}, self->X);
+        ES_CHECK(extend(self, self->X));
+    }
+    return extend(self, R);
+}
+
+static es_status deliver(solver *self, es_ending ending)
+{
+    int side = self->leading.side;
+    int64_t wanted = self->last - self->first, count = 0, *order;
+    double *values, *residuals;
+
+    ES_CHECK(ES_SCRATCH(self->host, order, wanted));
+    ES_CHECK(ES_SCRATCH(self->host, values, wanted));
+    ES_CHECK(ES_SCRATCH(self->host, residuals, wanted));
+    for (int64_t k = 0; k < wanted; k++) {
+        order[count] = side > 0 ? k : wanted - 1 - k;
+        values[count] = side * self->values[self->first + order[count]];
+        residuals[count] = self->residuals[order[count]];
+        count += residuals[count] <= self->slice->tolerance;
+    }
+    ES_CHECK(es_block_select(self->host, self->X, order, count));
+    double ends[] = {side * self->values[self->first], side * self->values[self->last - 1]};
+    self->joint->proof =
+        (es_proof){self->trailing.is_proved, {ends[side < 0], ends[side > 0]}, self->first};
+    return es_joint_deliver(self->joint, (es_answer){ending, es_columns(self->X, 0, count), values,
+                                                     residuals, .matvecs = 0});
+}
+
+/* Half the rounds may go on the slice's aim. */
+static es_status run_round(solver *self, int round, bool *is_over)
+{
+    double accuracy = round < MOST_ROUNDS / 2 ? self->slice->aim : self->slice->tolerance;
+    bool has_converged = true, is_proved = false;
+    es_block R;
+
+    ES_CHECK(project(self));
+    ES_CHECK(form(self, &R));
+    for (int64_t j = 0; j < self->last - self->first; j++)
+        has_converged &= self->residuals[j] <= accuracy;
+    if (has_converged)
+        ES_CHECK(prove(self, &is_proved));
+    bool may_go_on = es_joint_proceed(self->joint, self->trailing.matvecs);
+    self->trailing.matvecs = 0;
+    if ((*is_over = is_proved || !may_go_on || round == MOST_ROUNDS))
+        return deliver(self, is_proved ? ES_SOLVED : may_go_on ? ES_STALLED : ES_STOPPED);
+    if (has_converged)
+        self->helpers = es_min(2 * self->helpers + 1, self->Y.columns / 4);
+    return correct(self, accuracy, R);
+}
+
+static es_status solve(solver *self)
+{
+    es_device *host = self->host;
+    const es_slice *slice = self->slice;
+    int64_t rows = host->matrix->rows;
+    bool is_over = false;
+
+    ES_CHECK(es_leading_open(&self->leading, host->matrix, es_slice_side(slice), slice->last_rank,
+                             &host->error));
+    ES_CHECK(separate(self));
+    int64_t capacity =
+        es_min(es_partition_capacity(self->last - self->first), rows - self->leading.size);
+    ES_CHECK(es_scratch_block(host, es_device_scalar(host), rows, capacity, &self->Y));
+    ES_CHECK(es_scratch_block(host, es_device_scalar(host), rows, capacity, &self->AY));
+    for (int round = 0; !is_over; round++) {
+        es_mark mark = es_scratch_mark(host);
+        ES_CHECK(run_round(self, round, &is_over));
+        es_scratch_release(host, mark);
+    }
+    return ES_OK;
+}
+
+es_status es_partition_solve(es_device *host, es_joint *joint, const es_slice *whole)
+{
+    solver self = {host, joint, whole, .trailing = {host, &self.leading, .floor = 0}};
+    es_status status = solve(&self);
+    es_incomplete_release(&self.trailing.factor);
+    es_leading_release(&self.leading);
+    return status;
+}
