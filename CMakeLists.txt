@@ -5,6 +5,7 @@ project(Eigenslice VERSION 0.1.0 LANGUAGES C
 option(EIGENSLICE_TESTS "Build the tests and benchmarks, if cmocka is found" ON)
 option(EIGENSLICE_CUDA "Build the CUDA module, if a toolkit of version 12 or later is found" ON)
 option(EIGENSLICE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(EIGENSLICE_FUZZ "Instrument for libFuzzer, which needs clang" OFF)
 option(EIGENSLICE_WERROR "Treat warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -29,6 +30,9 @@ if(EIGENSLICE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
   add_compile_options("$<$<COMPILE_LANGUAGE:C>:${sanitizers};-fno-omit-frame-pointer>")
   add_link_options(${sanitizers})
+endif()
+if(EIGENSLICE_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link -Wno-pass-failed)
 endif()
 
 find_package(OpenMP REQUIRED COMPONENTS C)

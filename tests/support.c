@@ -178,12 +178,11 @@ static void on_event(void *context, es_event event)
         print_message("  slice %d: %s\n", (int)event.slice, event.text);
 }
 
-static job *plan(es_pencil pencil, const char *settings, va_list arguments)
+static job *plan(es_pencil pencil, es_start *start, char *text)
 {
     job *self = must_allocate(1, sizeof *self);
-    char text[1024], *rest;
+    char *rest;
 
-    vsnprintf(text, sizeof text, settings, arguments);
     OK(es_options_init(&self->options, &self->error), &self->error);
     OK(es_options_set(&self->options, "devices", "cpu", &self->error), &self->error);
     for (char *key = strtok_r(text, ";", &rest); key; key = strtok_r(NULL, ";", &rest)) {
@@ -197,7 +196,8 @@ static job *plan(es_pencil pencil, const char *settings, va_list arguments)
     if (pencil.B.rows)
         self->overlap = copy_of(&pencil.B);
     es_listener listener = {.context = &self->events, .event = on_event};
-    OK(es_run_plan(&self->run, &self->options, &pencil, listener, es_now(), &self->error),
+    OK(es_run_plan_from(&self->run, &self->options, &pencil, start, listener, es_now(),
+                        &self->error),
        &self->error);
     for (int64_t i = 0; i < self->run.plan.count && getenv("TEST_VERBOSE"); i++) {
         const es_slice *slice = &self->run.plan.slices[i];
@@ -208,11 +208,18 @@ static job *plan(es_pencil pencil, const char *settings, va_list arguments)
     return self;
 }
 
+static job *plan_cold(es_pencil pencil, const char *settings, va_list arguments)
+{
+    char text[1024];
+    vsnprintf(text, sizeof text, settings, arguments);
+    return plan(pencil, &(es_start){0}, text);
+}
+
 job *job_plan(es_matrix matrix, const char *settings, ...)
 {
     va_list arguments;
     va_start(arguments, settings);
-    job *planned = plan((es_pencil){.A = matrix}, settings, arguments);
+    job *planned = plan_cold((es_pencil){.A = matrix}, settings, arguments);
     va_end(arguments);
     return planned;
 }
@@ -221,9 +228,16 @@ job *job_plan_pencil(es_matrix matrix, es_matrix overlap, const char *settings, 
 {
     va_list arguments;
     va_start(arguments, settings);
-    job *planned = plan((es_pencil){.A = matrix, .B = overlap}, settings, arguments);
+    job *planned = plan_cold((es_pencil){.A = matrix, .B = overlap}, settings, arguments);
     va_end(arguments);
     return planned;
+}
+
+job *job_plan_from(es_start *start, es_matrix matrix, const char *settings)
+{
+    char text[1024];
+    snprintf(text, sizeof text, "%s", settings);
+    return plan((es_pencil){.A = matrix}, start, text);
 }
 
 job *job_solve(job *planned)

@@ -63,6 +63,7 @@ typedef struct {
 /* Plan a run on a matrix, which the job takes over. Settings are `key=value`, separated by `;`. */
 job *job_plan(es_matrix matrix, const char *settings, ...) ES_PRINTF(2);
 job *job_plan_pencil(es_matrix matrix, es_matrix overlap, const char *settings, ...) ES_PRINTF(3);
+job *job_plan_from(es_start *start, es_matrix matrix, const char *settings);
 job *job_solve(job *planned);
 bool job_had(const job *solved, const char *event);
 void job_free(job *finished);

@@ -45,13 +45,15 @@ enum { ROWS = 59, FIRST = 20, COUNT = 21 }; /* the ends and the cut are eigenval
 
 static void solve_once(const char *method)
 {
-    const char *const settings[][2] = {{"matrix", "{model: laplacian, shape: 59}"},
-                                       {"interval", "[1, 3]"},
-                                       {"slices", "[2]"},
-                                       {"degree", "6"},
-                                       {"devices", "cpu"},
-                                       {"threads", "1"},
-                                       {"method", method}};
+    bool by_rank = !strcmp(method, "partition");
+    const char *const settings[][2] = {
+        {"matrix", "{model: laplacian, shape: 59}"},
+        {by_rank ? "indices" : "interval", by_rank ? "[20, 40]" : "[1, 3]"},
+        {"slices", by_rank ? "1" : "[2]"},
+        {"degree", "6"},
+        {"devices", "cpu"},
+        {"threads", "1"},
+        {"method", method}};
     es_solver *solver = es_solver_create();
     es_result result = ES_SUCCESS;
     if (!solver)

@@ -230,7 +230,7 @@ class Verify(ProgramTest):
 
     def test_a_good_run_passes(self):
         report = self.one("verify", self.tampered(range(len(SMALL_VALUES))))
-        self.assertEqual((report["verdict"], report["completeness"]), ("verified", "checked"))
+        self.assertEqual((report["verdict"], report["completeness"]), ("verified", "certified"))
 
     def test_a_dropped_a_duplicated_and_a_perturbed_vector_are_rejected(self):
         pairs = list(range(len(SMALL_VALUES)))

@@ -97,7 +97,7 @@ TEST(a_bad_setting_is_refused_with_its_cause)
         {"tol", "1e-8", "nearest is 'tolerance'"},
         {"tolerance", "0", "from 1e-14"},
         {"interval", "[3, 1]", "backwards"},
-        {"interval", "[0,5, 1,5]", "found 4 values"},
+        {"interval", "[0,5, 1,5]", "decimal comma"},
         {"method", "lancos", "nearest is 'lanczos'"},
         {"slices", "[2, 1]", "ascend"},
         {"lowest", "0", "from 1"},

@@ -45,6 +45,10 @@ class Jobs:
         command = [BUILD / "bin" / "test_pencil", self.use(1)[0]]
         subprocess.run(command, env=self.environment, check=True)
 
+    def test_subspace_on_sparse_and_dense_matrices(self):
+        command = [BUILD / "bin" / "test_whole", self.use(1)[0]]
+        subprocess.run(command, env=self.environment, check=True)
+
     def test_gpus_and_the_cpu_work_together(self):
         devices = ",".join([*self.use(1), "cpu"])
         self.assert_complete(self.one(*REAL, "--devices", devices, "--slices", 6), VALUES)

@@ -82,14 +82,14 @@ TEST(a_bad_file_is_refused_with_its_line_and_cause)
 {
     static const char *const cases[][2] = {
         {"", "empty"},
-        {"3 3 1\n1 1 1\n", ":1: expected a banner"},
+        {"%%Matrix Market matrix array\n", ":1: expected a banner"},
         {BANNER "reel general\n", ":1: unknown field 'reel'; the nearest is 'real'"},
         {BANNER "real skew-symmetric\n", "skew"},
         {BANNER "real general\n2 3 0\n", ":2: the matrix is not square"},
         {BANNER "real general\n3000000000 3000000000 0\n", ":2: 3000000000 rows is outside"},
         {BANNER "real general\n2 2 1\n%\n3 1 1\n", ":4: entry (3, 1) is out of range"},
         {BANNER "real general\n2 2 1\n1 1 nan\n", ":3: expected a finite number, found 'nan'"},
-        {BANNER "real general\n2 2 1\n1 1 1,5\n", "found '1,5'"},
+        {BANNER "real general\n2 2 1\n1 1 1.5x\n", "found '1.5x'"},
         {BANNER "real general\n2 2 1\n1 1 1 2\n", ":3: expected the end"},
         {BANNER "real general\n2 2 9000000000000\n1 1 1\n", "ends after 1 of its 9000000000000"},
         {BANNER "real general\n2 2 1\n1 1 1\n2 2 1\n", ":4: more entries"},

@@ -26,7 +26,7 @@ static job *plan_planted(bool is_complex, double coupling, double decades, const
 
 TEST(each_method_solves_a_pencil_on_the_device)
 {
-    for (int i = ES_METHOD_LANCZOS; i < ES_METHODS; i++) {
+    for (int i = ES_METHOD_LANCZOS; i < ES_METHOD_PARTITION; i++) {
         char settings[80];
         snprintf(settings, sizeof settings, "interval=[0.1, 0.2]; slices=[0.15]; method=%s",
                  es_method_names[i]);

@@ -82,6 +82,11 @@ class Shipped(ProgramTest):
         for line, exact in zip(lines, spectrum([20, 30])[:5], strict=True):
             self.assertAlmostEqual(float(line.split()[0]), exact, delta=1e-11)
 
+    def test_the_field_loop_settles_and_its_cycles_get_cheaper(self):
+        cycles = [line.split() for line in output_of(BUILD / "bin" / "example_scf").splitlines()]
+        self.assertLess(float(cycles[-1][6]), 1e-7)
+        self.assertLess(3 * int(cycles[-1][-1]), int(cycles[0][-1]))
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -10,6 +10,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 enum { MOST_ROWS = 700 };
 
@@ -101,9 +102,16 @@ static bool solve_disguised(es_random *random, const double *planted_values, int
     for (int64_t i = 0; i < rows; i++)
         values[i] = scale * (planted_values[i] + shift);
     choose_selector(random, values, rows, &settings);
+    const char *selection = es_text_string(&settings);
+    bool has_ranks = !strstr(selection, "interval") && !strstr(selection, "nearest");
+    int64_t method = below(random, methods);
+    const char *tolerance = tolerances[below(random, ES_COUNT(tolerances))];
+    if (method == ES_METHOD_PARTITION && !has_ranks)
+        method = ES_METHOD_SUBSPACE;
     es_text_add(&settings, "; seed=%d; tolerance=%s; method=%s; threads=1",
-                (int)below(random, 1000), tolerances[below(random, ES_COUNT(tolerances))],
-                es_method_names[below(random, methods)]);
+                (int)below(random, 1000), tolerance, es_method_names[method]);
+    if (method == ES_METHOD_SUBSPACE && below(random, 2))
+        es_text_add(&settings, "; precision=mixed");
     if (!below(random, 5))
         es_text_add(&settings, "; devices=cpu,cpu");
     bool is_complex = !below(random, 3);
@@ -113,9 +121,12 @@ static bool solve_disguised(es_random *random, const double *planted_values, int
         es_text_add(&settings, "; certify=true");
     if (!is_replay && shift == 0 && !below(random, 3))
         B = congruent(&A, 0.1 * (double)below(random, 4), (double)below(random, 2));
-    print_message("seed %d: %d rows, %s%s; %s\n", (int)seed, (int)rows,
-                  is_complex ? "complex" : "real", B.rows ? " pencil" : "",
-                  es_text_string(&settings));
+    if (!is_replay &&
+        ((B.rows && method == ES_METHOD_PARTITION) || (rows < 300 && !below(random, 3))))
+        A = as_dense(A);
+    print_message("seed %d: %d rows, %s%s%s; %s\n", (int)seed, (int)rows,
+                  A.storage == ES_DENSE ? "dense " : "", is_complex ? "complex" : "real",
+                  B.rows ? " pencil" : "", es_text_string(&settings));
     job *solved = job_solve(job_plan_pencil(A, B, "%s", es_text_string(&settings)));
     bool dropped = job_had(solved, "unfilter");
     judge_and_free(solved, values);

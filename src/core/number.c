@@ -22,7 +22,7 @@ static bool is_digit(char c)
 const char *es_scan_integer(const char *text, int64_t *value)
 {
     bool negative = *text == '-';
-    text += negative || *text == '+';
+    text += negative | (*text == '+');
     if (!is_digit(*text))
         return NULL;
     int64_t sum = 0;
@@ -81,30 +81,42 @@ static const char *scan_exponent(const char *text, int64_t *exponent)
     return end;
 }
 
+/* Past EXACT_DIGITS the sum wraps round, and is not used. */
+static const char *add_digits(const char *at, uint64_t *sum)
+{
+    uint64_t digits = *sum;
+    for (; is_digit(at[0]) && is_digit(at[1]); at += 2)
+        digits = 100 * digits + (uint64_t)(10 * at[0] + at[1] - 11 * '0');
+    if (is_digit(*at))
+        digits = 10 * digits + (uint64_t)(*at++ - '0');
+    *sum = digits;
+    return at;
+}
+
+static int64_t count_significant(const char *first, const char *end)
+{
+    int64_t count = 0;
+    for (; first < end; first++)
+        count += *first != '.' && (count || *first != '0');
+    return count;
+}
+
 const char *es_scan_real(const char *text, double *value)
 {
-    bool negative = *text == '-', point = false;
-    const char *first = text + (negative || *text == '+'), *at = first;
+    bool negative = *text == '-';
     uint64_t digits = 0;
-    int64_t exponent = 0, significant = 0;
-    for (;; at++) {
-        if (is_digit(*at)) {
-            digits = 10 * digits + (uint64_t)(*at - '0');
-            significant += significant || *at != '0';
-            exponent -= point;
-        } else if (*at == '.' && !point) {
-            point = true;
-        } else {
-            break;
-        }
-    }
-    if (at - first == point)
+    const char *first = text + (negative | (*text == '+')), *point = add_digits(first, &digits);
+    const char *at = *point == '.' ? add_digits(point + 1, &digits) : point;
+    int64_t exponent = at > point ? point + 1 - at : 0, count = point - first - exponent;
+    double size;
+
+    if (!count)
         return NULL;
     const char *end = scan_exponent(at, &exponent);
-    if (significant > EXACT_DIGITS || !convert_quickly(digits, exponent, value))
-        *value = convert_slowly(first, at, exponent);
-    if (negative)
-        *value = -*value;
+    if ((count > EXACT_DIGITS && count_significant(first, at) > EXACT_DIGITS) ||
+        !convert_quickly(digits, exponent, &size))
+        size = convert_slowly(first, at, exponent);
+    *value = size * (1 - 2 * negative);
     return end;
 }
 

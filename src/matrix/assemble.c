@@ -1,6 +1,6 @@
 /* Entries are first folded onto the lower triangle and sorted, so that an entry, its repeats and
  * its mirror image lie side by side. The whole matrix is then unfolded from that triangle, which
- * makes it Hermitian to the last bit. */
+ * makes it Hermitian to the last bit. Most files are in order already, and skip the folding. */
 #include "matrix/assemble.h"
 
 #include "core/memory.h"
@@ -79,7 +79,7 @@ static void sort_row(folded_entry *row, int64_t count)
 static es_status fold(const es_entries *entries, folded_rows *rows, es_error *error)
 {
     ES_CHECK(ES_NEW(error, rows->offsets, entries->rows + 1));
-    ES_CHECK(ES_NEW(error, rows->entries, entries->count));
+    ES_CHECK(ES_ALLOCATE(error, rows->entries, entries->count));
     for (int64_t i = 0; i < entries->count; i++)
         rows->offsets[es_max(entries->positions[i].row, entries->positions[i].column) + 1]++;
     start_offsets(rows->offsets, entries->rows);
@@ -126,10 +126,15 @@ static void put(es_matrix *matrix, int64_t at, int64_t column, double complex va
         matrix->values[2 * at + 1] = cimag(value) + 0.0;
 }
 
-static void build_lower(const es_entries *entries, const folded_rows *rows, es_matrix *lower,
-                        findings *seen)
+/* The entries are replaced by the lower triangle's, in order. */
+static es_status settle_all(es_entries *entries, const folded_rows *rows, findings *seen,
+                            es_error *error)
 {
-    int64_t kept = 0;
+    es_entries lower = {entries->rows, entries->is_complex, entries->is_triangle, entries->is_set,
+                        .count = 0};
+    es_status status = ES_OK;
+
+    ES_TRY(ES_NEW(error, seen->symmetry.sizes, entries->rows));
     for (int64_t i = 0; i < entries->count; i++)
         es_symmetry_weigh(&seen->symmetry, entries->positions[i].row, entries->positions[i].column,
                           es_get_number(entries->values, entries->is_complex, i));
@@ -141,32 +146,98 @@ static void build_lower(const es_entries *entries, const folded_rows *rows, es_m
             while (at + count < end && at[count].column == at->column)
                 count++;
             double complex value = settle(entries, row, at, count, seen);
-            if (value != 0)
-                put(lower, kept++, at->column, value);
+            ES_TRY(es_entries_add(&lower, row, at->column, creal(value), cimag(value), error));
             at += count;
         }
-        lower->offsets[row + 1] = kept;
     }
+done:
+    es_entries_release(entries);
+    *entries = lower;
+    return status;
 }
 
-static es_status unfold(const es_matrix *lower, es_matrix *matrix, es_error *error)
+/* From entries in order, by rows or by columns, of one triangle; or of both, if it is to take only
+ * the lower. */
+static es_status unfold(const es_entries *entries, bool takes_lower, es_matrix *matrix,
+                        es_error *error)
 {
-    ES_CHECK(es_matrix_create(matrix, lower->rows, 2 * es_matrix_entries(lower), lower->is_complex,
-                              error));
-    for (int64_t row = 0; row < lower->rows; row++)
-        for (int64_t at = lower->offsets[row]; at < lower->offsets[row + 1]; at++) {
-            matrix->offsets[row + 1]++;
-            matrix->offsets[lower->columns[at] + 1] += lower->columns[at] != row;
+    const es_position *positions = entries->positions;
+    ES_CHECK(es_matrix_create(matrix, entries->rows, (takes_lower ? 1 : 2) * entries->count,
+                              entries->is_complex, error));
+    int64_t *ends = matrix->offsets + 1;
+    for (int pass = 0; pass < 2; pass++) {
+        for (int64_t i = 0; i < entries->count; i++) {
+            int64_t row = positions[i].row, column = positions[i].column;
+            double complex value = es_get_number(entries->values, entries->is_complex, i);
+            if (value == 0 || (takes_lower && row < column))
+                continue;
+            int64_t at = ends[row]++, mirror = row == column ? at : ends[column]++;
+            if (pass) {
+                put(matrix, mirror, row, conj(value));
+                put(matrix, at, column, value);
+            }
         }
-    start_offsets(matrix->offsets, matrix->rows);
-    for (int64_t row = 0; row < lower->rows; row++)
-        for (int64_t at = lower->offsets[row]; at < lower->offsets[row + 1]; at++) {
-            int64_t column = lower->columns[at];
-            double complex value = es_get_number(lower->values, lower->is_complex, at);
-            put(matrix, matrix->offsets[row + 1]++, column, value);
-            if (column != row)
-                put(matrix, matrix->offsets[column + 1]++, row, conj(value));
-        }
+        if (!pass)
+            start_offsets(matrix->offsets, matrix->rows);
+    }
+    return ES_OK;
+}
+
+typedef struct {
+    bool by_rows, by_columns; /* strictly in that order; and finite, with a real diagonal */
+    int64_t above, below;     /* entries that are not zero */
+    bool is_two_sided;        /* even if only by zeros */
+} census;
+
+static census take_census(const es_entries *entries)
+{
+    census found = {.by_rows = true, .by_columns = true};
+    int64_t last[2] = {-1, -1};
+    int sides = 0;
+    for (int64_t i = 0; i < entries->count; i++) {
+        int64_t row = entries->positions[i].row, column = entries->positions[i].column;
+        double complex value = es_get_number(entries->values, entries->is_complex, i);
+        bool is_fine = isfinite(es_size_of(value)) && (row != column || cimag(value) == 0);
+        found.by_rows &= is_fine & ((row << 32 | column) > last[0]);
+        found.by_columns &= is_fine & ((column << 32 | row) > last[1]);
+        last[0] = row << 32 | column;
+        last[1] = column << 32 | row;
+        found.above += (value != 0) & (row < column);
+        found.below += (value != 0) & (row > column);
+        sides |= (row < column) | (row > column) << 1;
+    }
+    found.is_two_sided = sides == 3;
+    return found;
+}
+
+/* Whether the matrix has just these entries, which are in order. */
+static bool matches(const es_entries *entries, bool by_rows, const es_matrix *matrix)
+{
+    for (int64_t i = 0, at = 0; i < entries->count; i++) {
+        es_position place = entries->positions[i];
+        double complex value = es_get_number(entries->values, entries->is_complex, i);
+        int64_t row = by_rows ? place.row : place.column;
+        if (value == 0)
+            continue;
+        if (at < matrix->offsets[row] || at >= matrix->offsets[row + 1] ||
+            matrix->columns[at] != (by_rows ? place.column : place.row) ||
+            es_get_number(matrix->values, matrix->is_complex, at++) !=
+                (by_rows ? value : conj(value)))
+            return false;
+    }
+    return true;
+}
+
+/* Leaves the matrix with no rows unless the entries are in order and there is nothing to settle. */
+static es_status try_in_order(const es_entries *entries, es_matrix *matrix, es_error *error)
+{
+    census found = take_census(entries);
+    if (!(found.by_rows || found.by_columns) ||
+        (entries->is_triangle ? found.is_two_sided : found.above != found.below))
+        return ES_OK;
+    ES_CHECK(unfold(entries, !entries->is_triangle, matrix, error));
+    if (!entries->is_triangle && !matches(entries, found.by_rows, matrix))
+        es_matrix_release(matrix);
     return ES_OK;
 }
 
@@ -187,22 +258,22 @@ es_status es_assemble(es_entries *entries, es_matrix *matrix, es_remarks remarks
 {
     es_status status = ES_OK;
     folded_rows rows = {0};
-    es_matrix lower = {0};
     findings seen = {0};
 
     *matrix = (es_matrix){0};
+    ES_TRY(try_in_order(entries, matrix, error));
+    if (matrix->rows)
+        goto done;
     ES_TRY(fold(entries, &rows, error));
-    ES_TRY(es_matrix_create(&lower, entries->rows, entries->count, entries->is_complex, error));
-    ES_TRY(ES_NEW(error, seen.symmetry.sizes, entries->rows));
-    build_lower(entries, &rows, &lower, &seen);
+    ES_TRY(settle_all(entries, &rows, &seen, error));
     ES_TRY(judge(entries, &seen, remarks, error));
+    free(rows.entries);
+    rows.entries = NULL;
+    ES_TRY(unfold(entries, false, matrix, error));
 done:
     free(seen.symmetry.sizes);
     free(rows.offsets);
     free(rows.entries);
     es_entries_release(entries);
-    if (status == ES_OK)
-        status = unfold(&lower, matrix, error);
-    es_matrix_release(&lower);
     return status;
 }

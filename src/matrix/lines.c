@@ -26,6 +26,8 @@ static es_status refill(es_source *source)
     source->end -= source->next;
     memmove(source->buffer, source->buffer + source->next, source->end);
     source->next = 0;
+    ES_CHECK(ES_RESERVE(source->error, source->buffer, source->capacity,
+                        (int64_t)source->end + ES_READ_SIZE + 1));
     if (source->decoder) {
         ES_CHECK(es_source_pull(source, source->encoded + source->undecoded,
                                 ENCODED_SIZE - source->undecoded, &got));

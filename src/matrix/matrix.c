@@ -14,8 +14,8 @@ es_status es_matrix_create(es_matrix *matrix, int64_t rows, int64_t entries, boo
 {
     *matrix = (es_matrix){.rows = rows, .is_complex = is_complex, .gain = 1};
     ES_CHECK(ES_NEW(error, matrix->offsets, rows + 1));
-    ES_CHECK(ES_NEW(error, matrix->columns, entries));
-    return ES_NEW(error, matrix->values, entries * es_matrix_parts(matrix));
+    ES_CHECK(ES_ALLOCATE(error, matrix->columns, entries));
+    return ES_ALLOCATE(error, matrix->values, entries * es_matrix_parts(matrix));
 }
 
 es_status es_matrix_create_dense(es_matrix *matrix, int64_t rows, bool is_complex, bool has_values,
@@ -87,14 +87,26 @@ int64_t es_matrix_bytes(const es_matrix *matrix)
            es_matrix_packed_bytes(matrix) + matrix->packed.value_count * (int64_t)sizeof(float);
 }
 
+/* Adding zero turns -0 into 0. */
+static uint64_t hash_row(const double *values, int64_t length, uint64_t hash)
+{
+    double run[256];
+    for (int64_t first = 0; first < length; first += ES_COUNT(run)) {
+        int64_t count = es_min(ES_COUNT(run), length - first);
+        for (int64_t i = 0; i < count; i++)
+            run[i] = values[first + i] + 0.0;
+        hash = es_hash_bytes(hash, run, (size_t)count * sizeof *run);
+    }
+    return hash;
+}
+
 static uint64_t hash_dense(const es_matrix *matrix)
 {
     int64_t length = matrix->rows * es_matrix_parts(matrix);
     uint64_t sum = 0;
 #pragma omp parallel for reduction(+ : sum) if (matrix->rows * length > PARALLEL_ENTRIES)
     for (int64_t row = 0; row < matrix->rows; row++)
-        sum += es_hash_bytes(es_hash_word(0, (uint64_t)row), matrix->values + row * length,
-                             (size_t)length * sizeof(double));
+        sum += hash_row(matrix->values + row * length, length, es_hash_word(0, (uint64_t)row));
     return sum;
 }
 

@@ -64,7 +64,7 @@ static inline double es_from_user(es_units units, double x)
     return (x - units.shift) / units.scale;
 }
 
-/* Allocate zeroed arrays. Release the matrix whatever this returns. */
+/* Allocate the arrays, and zero the offsets. Release the matrix whatever this returns. */
 es_status es_matrix_create(es_matrix *matrix, int64_t rows, int64_t entries, bool is_complex,
                            es_error *error);
 void es_matrix_release(es_matrix *matrix);

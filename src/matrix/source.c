@@ -160,7 +160,7 @@ es_status es_source_open(es_source *source, const char *path, bool unpacks, es_e
     if (S_ISDIR(about.st_mode))
         return ES_REFUSE(error, "it is a folder, not a file");
     source->file_size = S_ISREG(about.st_mode) && !is_standard ? about.st_size : -1;
-    ES_CHECK(ES_ALLOCATE(error, source->buffer, ES_LONGEST_LINE + 2L * ES_READ_SIZE));
+    ES_CHECK(ES_RESERVE(error, source->buffer, source->capacity, ES_READ_SIZE + ES_HEAD_SIZE));
     ES_CHECK(open_archive(source, unpacks));
     ES_CHECK(es_source_next_member(source, &found));
     return found ? ES_OK : ES_REFUSE(error, "the file is empty");
@@ -230,7 +230,7 @@ es_status es_source_take(es_source *source, es_array *array)
         return refuse_short(source, source->file_size, size);
     do {
         ES_CHECK(ES_RESERVE(source->error, array->data, capacity,
-                            done + es_min(size - done, ES_MIB) + 1));
+                            done + es_min(size - done, ES_READ_SIZE) + 1));
         ES_CHECK(es_source_read(source, array->data + done, es_min(size, capacity) - done, &got));
         done += got;
     } while (got && done < size);

@@ -9,7 +9,7 @@
 
 #define ES_STANDARD_INPUT "-"
 
-enum { ES_LONGEST_LINE = 1 << 20, ES_HEAD_SIZE = 4096, ES_READ_SIZE = 1 << 18 };
+enum { ES_LONGEST_LINE = 1 << 20, ES_HEAD_SIZE = 4096, ES_READ_SIZE = 1 << 16 };
 
 typedef struct {
     const char *path;
@@ -25,6 +25,7 @@ typedef struct {
 
     /* The unread bytes, which a zero follows. At first they are the member's head, or all of it. */
     char *buffer;
+    int64_t capacity;
     size_t next, end;
     bool exhausted;
 

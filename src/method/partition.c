@@ -8,14 +8,19 @@
  *         take the Ritz pairs with the wanted ranks, and no others
  *         solve (A11 - value) y = -A10 x for each, starting from its last y, and add y to the basis
  *
- * The ranks are proved. No eigenvalue is over the Ritz value of its rank. And by a Schur
- * complement, A has no more eigenvalues under a level than H - R^H R / (floor - level) has, where R
- * = A V - V H. Where that bound is too weak, the next Ritz pairs are corrected too, which shrinks
- * their part of R.
+ * The ranks are proved. No eigenvalue is over the Ritz value of its rank. And A has as many
+ * eigenvalues under a level as its Schur complement there has negative ones. That is at least
+ *
+ *     T^H (H - level - R^H R / (floor - level)) T,
+ *
+ * where R = A V - V H, and V T is the leading unit vectors, each with its best correction from Y.
+ * Where that bound is too weak, the next Ritz pairs are corrected too, which shrinks their part of
+ * R.
  *
  * Values here are eigenvalues times the side. */
 #include "method/partition.h"
 
+#include "device/direct.h"
 #include "method/orthogonalize.h"
 #include "method/trailing.h"
 
@@ -130,31 +135,76 @@ static es_status form(solver *self, es_block *R)
     return ES_OK;
 }
 
-/* W = (A V)^H A V, so that R^H R = W - H^2. */
+static void mirror(es_dense M)
+{
+    for (int64_t i = 0; i < M.rows; i++)
+        for (int64_t j = 0; j < i; j++)
+            es_dense_set(M, i, j, conj(es_dense_get(M, j, i)));
+}
+
+/* R^H R = (A V)^H A V - H^2, on the scratch stack. */
+static es_status square_residuals(const solver *self, es_dense *W)
+{
+    int64_t size = self->leading.size;
+    es_block AY = es_columns(self->AY, 0, self->used);
+    es_dense work;
+
+    ES_CHECK(square_scratch(self, W));
+    ES_CHECK(es_scratch_dense(self->host, AY.scalar, AY.rows, 1, &work));
+    es_leading_square(&self->leading, work, *W);
+    es_leading_multiply(&self->leading, AY, es_dense_part(*W, 0, size, size, self->used));
+    ES_CHECK(es_block_inner(self->host, AY, AY, es_dense_part(*W, size, size, 0, 0)));
+    mirror(*W);
+    return es_block_subtract(self->host, es_dense_block(self->H), self->H, es_dense_block(*W));
+}
+
+/* T = [I; -K^-1 (the border)], on the scratch stack. H is shifted, and K is its corner. */
+static es_status correct_all(const solver *self, es_dense *T, bool *is_definite)
+{
+    int64_t size = self->leading.size, used = self->used;
+    es_scalar scalar = es_device_scalar(self->host);
+    es_dense root, half;
+
+    ES_CHECK(es_scratch_dense(self->host, scalar, size + used, size, T));
+    ES_CHECK(es_scratch_dense(self->host, scalar, used, used, &root));
+    ES_CHECK(es_scratch_dense(self->host, scalar, used, size, &half));
+    for (int64_t i = 0; i < size; i++)
+        es_dense_set(*T, i, i, 1);
+    es_dense_copy(es_dense_part(self->H, size, size, used, used), root);
+    if (!(*is_definite = !used || isfinite(es_dense_inverse_root(root))))
+        return ES_OK;
+    ES_CHECK(es_block_inner(self->host, es_dense_block(root),
+                            es_dense_block(es_dense_part(self->H, size, 0, used, size)), half));
+    return es_block_subtract(self->host, es_dense_block(root), half,
+                             es_dense_block(es_dense_part(*T, size, 0, used, size)));
+}
+
+/* H is spoilt. */
 static es_status prove(solver *self, bool *is_proved)
 {
     es_device *host = self->host;
-    int64_t size = self->leading.size, order = order_of(self);
-    es_block AY = es_columns(self->AY, 0, self->used);
+    int64_t size = self->leading.size;
     double level = self->values[self->last - 1] + self->slice->overlap,
            gap = self->trailing.floor - level, *bounds;
-    es_dense H = self->H, W, work;
+    es_dense H = self->H, W, T;
 
-    if ((*is_proved = size == self->leading.A->rows) || self->last == order || gap <= 0)
+    if ((*is_proved = size == self->leading.A->rows) || gap <= 0)
         return ES_OK;
-    ES_CHECK(square_scratch(self, &W));
-    ES_CHECK(es_scratch_dense(host, AY.scalar, AY.rows, 1, &work));
-    ES_CHECK(ES_SCRATCH(host, bounds, order));
-    es_leading_square(&self->leading, work, W);
-    es_leading_multiply(&self->leading, AY, es_dense_part(W, 0, size, size, self->used));
-    ES_CHECK(es_block_inner(host, AY, AY, es_dense_part(W, size, size, 0, 0)));
-    for (int64_t i = 0; i < order; i++)
-        for (int64_t j = 0; j < i; j++)
-            es_dense_set(H, i, j, conj(es_dense_get(H, j, i)));
-    ES_CHECK(es_block_subtract(host, es_dense_block(H), H, es_dense_block(W)));
+    if ((*is_proved = self->last >= size))
+        return ES_OK;
+    mirror(H);
+    ES_CHECK(square_residuals(self, &W));
+    for (int64_t i = 0; i < H.rows; i++)
+        es_dense_set(H, i, i, es_dense_get(H, i, i) - level);
+    ES_CHECK(correct_all(self, &T, is_proved));
     ES_CHECK(es_block_add(host, 1, es_dense_block(H), -1 / gap, es_dense_block(W)));
+    es_block product = es_columns(es_dense_block(H), 0, size);
+    ES_CHECK(es_block_combine(host, es_dense_block(W), T, product));
+    W = es_dense_part(W, 0, 0, size, size);
+    ES_CHECK(es_block_inner(host, es_dense_block(T), product, W));
+    ES_CHECK(ES_SCRATCH(host, bounds, size));
     ES_CHECK(es_dense_eigh(host, W, ES_ASCENDING, bounds));
-    *is_proved = bounds[self->last] > level + 1e-15 * (1 + 1 / gap);
+    *is_proved &= bounds[self->last] > 1e-15 * (1 + 1 / gap);
     return ES_OK;
 }
 

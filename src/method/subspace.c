@@ -27,7 +27,14 @@
 #define SINGLE_ROUNDING 4e-6
 #define SINGLE_GAP 2e-4
 
-enum { LINE = 16, FEWEST_GUARDS = 4, COLD_CYCLES = 4, MOST_IDLE_ROUNDS = 4, MOST_WIDENINGS = 24 };
+enum {
+    LINE = 16,
+    FEWEST_GUARDS = 4,
+    COLD_CYCLES = 4,
+    GUARD_ROUNDS = 2,
+    MOST_IDLE_ROUNDS = 4,
+    MOST_WIDENINGS = 24
+};
 
 typedef struct {
     es_device *device;
@@ -276,18 +283,24 @@ static es_status grow(solver *self, int64_t more, const char *cause)
 static es_status iterate(solver *self, bool *is_complete)
 {
     const es_search *search = &self->search;
-    for (;;) {
+    for (int guard_rounds = 0;;) {
         es_verdict verdict = ES_UNDECIDED;
         ES_CHECK(appraise(self));
         bool is_full = search->X.columns == search->X.rows;
         if ((*is_complete = is_full && !self->view.pending) || is_full ||
             self->idle_rounds > MOST_IDLE_ROUNDS || !proceed(self, 0))
             return ES_OK;
-        if (is_crowded(self)) {
+        bool lacks_gap =
+            !self->view.pending && self->view.probe_steps > (double)self->slice->depth + 40;
+        if (is_crowded(self) || (lacks_gap && guard_rounds == GUARD_ROUNDS)) {
             ES_CHECK(grow(self, search->X.columns / 3 + 1, "the wanted states reach the edge"));
-        } else if (self->view.pending || self->view.probe_steps > (double)self->slice->depth + 40) {
+            guard_rounds = 0;
+        } else if (self->view.pending) {
             ES_CHECK(filter(self));
             take_stock(self);
+        } else if (lacks_gap) {
+            ES_CHECK(filter(self));
+            guard_rounds++;
         } else {
             ES_CHECK(probe(self, &verdict));
             if ((*is_complete = verdict == ES_CLEAR) || self->joint->ending != ES_SOLVED)

@@ -185,9 +185,7 @@ done:
 es_status es_cpu_dense_product(es_device *device, es_operand operand, double factor, es_block X,
                                es_block Y)
 {
-    const int64_t narrow = getenv("NARROW") ? atoi(getenv("NARROW")) : 256,
-                  cached = (getenv("CACHED") ? atoi(getenv("CACHED")) : 512L)
-                           << 10; /* bytes of the panel's row, and of its part */
+    const int64_t narrow = 256, cached = 512L << 10; /* bytes of the panel's row, and of its part */
     const es_matrix *M = operand == ES_A ? device->matrix : device->overlap;
     bool is_double = es_is_double(X.scalar);
     es_block A = {is_double ? (void *)M->values : M->packed.singles, M->rows, M->rows, M->rows,

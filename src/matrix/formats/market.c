@@ -65,6 +65,8 @@ static es_status read_banner(es_reading *reading, header *head)
     do
         ES_CHECK(es_source_line(&reading->source, &line));
     while (line && !is_banner(line));
+    if (line && strstr(line, "\xc2\xa0"))
+        return ES_REFUSE(error, "the banner has a no-break space; replace it by a plain one");
     const char *mark =
         line ? strtok_r(line + strspn(line, "%" ES_PADDING), BETWEEN_WORDS, &rest) : NULL;
     if (!mark || !es_words_match(mark, "MatrixMarket"))
@@ -107,27 +109,44 @@ static es_status read_size(es_scanner *scanner, header *head)
 }
 
 /* An array's values go on the entries' list, with no positions. */
-static es_status read_entry(es_scanner *scanner, const header *head)
+static es_status add(es_reading *reading, const header *head, const int64_t *indices,
+                     double complex value)
 {
-    es_reading *reading = scanner->reading;
     es_entries *entries = &reading->entries;
-    int64_t row = 0, column = 0;
-    int parts = head->field == PATTERN ? 0 : head->field == COMPLEX ? 2 : 1;
-    double complex value;
-
-    if (!head->is_array) {
-        ES_CHECK(es_scanner_integer(scanner, "a row index", &row));
-        ES_CHECK(es_scanner_integer(scanner, "a column index", &column));
-    }
-    ES_CHECK(es_scanner_value(scanner, parts, &value));
-    if (head->symmetry == SYMMETRIC && parts == 2)
+    if (entries->count == head->promised)
+        return ES_REFUSE(reading->error, "more entries than the %" PRId64 " of the size line",
+                         head->promised);
+    if (head->symmetry == SYMMETRIC && entries->is_complex)
         ES_CHECK(es_reading_check_real(reading, value));
     if (!head->is_array)
-        return es_reading_add(reading, row, column, 1, value);
+        return es_reading_add(reading, indices[0], indices[1], 1, value);
     ES_CHECK(ES_RESERVE(reading->error, entries->values, entries->value_capacity,
-                        parts * (entries->count + 1)));
+                        (1 + entries->is_complex) * (entries->count + 1)));
     es_put_number(entries->values, entries->is_complex, entries->count++, value);
     return ES_OK;
+}
+
+static es_status read_entries(es_scanner *scanner, const header *head)
+{
+    int parts = head->field == PATTERN ? 0 : head->field == COMPLEX ? 2 : 1;
+    for (;;) {
+        int64_t indices[2] = {0};
+        double numbers[2] = {1, 0};
+        double complex value;
+        if (es_scanner_quick(scanner, head->is_array ? 0 : 2, indices, parts, numbers)) {
+            ES_CHECK(
+                add(scanner->reading, head, indices, __builtin_complex(numbers[0], numbers[1])));
+            continue;
+        }
+        ES_CHECK(es_scanner_next(scanner));
+        if (!scanner->at)
+            return ES_OK;
+        for (int i = 0; i < 2 && !head->is_array; i++)
+            ES_CHECK(
+                es_scanner_integer(scanner, i ? "a column index" : "a row index", &indices[i]));
+        ES_CHECK(es_scanner_value(scanner, parts, &value));
+        ES_CHECK(add(scanner->reading, head, indices, value));
+    }
 }
 
 /* A triangle is spread out from its end, in place. */
@@ -163,15 +182,7 @@ static es_status read_market(es_reading *reading)
     ES_CHECK(read_size(&scanner, &head));
     entries->is_complex = head.field == COMPLEX;
     entries->is_triangle = head.symmetry != GENERAL;
-    for (;;) {
-        ES_CHECK(es_scanner_next(&scanner));
-        if (!scanner.at)
-            break;
-        if (entries->count == head.promised)
-            return ES_REFUSE(reading->error, "more entries than the %" PRId64 " of the size line",
-                             head.promised);
-        ES_CHECK(read_entry(&scanner, &head));
-    }
+    ES_CHECK(read_entries(&scanner, &head));
     if (entries->count < head.promised)
         return ES_REFUSE(reading->error,
                          "the file ends after %" PRId64 " of its %" PRId64 " entries",

@@ -123,20 +123,56 @@ static bool looks_complex(const file *self, es_scalar_name name)
     return any;
 }
 
-static es_scalar_name guess_type(const file *self)
+/* A real matrix from a complex build has zeros in each second half, and so has a wider real type
+ * whose numbers are short. The first halves may tell them apart: a short number leaves the end of
+ * its half blank, and the long exponent of float128 keeps ordinary numbers near 2 as doubles. */
+typedef struct {
+    bool are_zeros; /* the second halves */
+    bool are_busy;  /* the ends of the first */
+    bool are_near_two;
+} halves;
+
+static halves judge_halves(const file *self, es_scalar_name name)
 {
-    if (fits(self, 8)) {
-        bool is_complex =
-            !is_hermitian(self, ES_FLOAT64, 1e-14) &&
-            (is_hermitian(self, ES_COMPLEX64, 1e-6) || looks_complex(self, ES_COMPLEX64));
-        return is_complex ? ES_COMPLEX64 : ES_FLOAT64;
+    es_array values = values_as(self, name);
+    halves found = {.are_zeros = true, .are_near_two = true};
+    int64_t busy = 0, twos = 0;
+    for (int64_t at = 0; at < self->count; at++) {
+        double complex value = es_array_value(&values, at);
+        double size = fabs(creal(value));
+        found.are_zeros &= cimag(value) == 0;
+        found.are_near_two &= size == 0 || (size > 1.2 && size < 3.5);
+        twos += size == 0 || size == 2; /* the same either way */
+        busy += (values.data[at * values.element.bytes + values.element.bytes / 2 - 1] & 7) != 0;
     }
-    if (fits(self, 16))
-        return !is_hermitian(self, ES_COMPLEX128, 1e-6) && is_hermitian(self, ES_FLOAT128, 1e-14) &&
-                       !looks_complex(self, ES_COMPLEX128)
-                   ? ES_FLOAT128
-                   : ES_COMPLEX128;
-    return ES_FLOAT32;
+    found.are_busy = 2 * busy > self->count;
+    found.are_near_two &= twos < self->count && !found.are_busy;
+    return found;
+}
+
+static es_status guess_type(const file *self, es_scalar_name *name)
+{
+    bool is_narrow = fits(self, 8);
+    es_scalar_name real = is_narrow ? ES_FLOAT64 : ES_FLOAT128,
+                   pair = is_narrow ? ES_COMPLEX64 : ES_COMPLEX128;
+
+    *name = ES_FLOAT32;
+    if (!is_narrow && !fits(self, 16))
+        return ES_OK;
+    halves found = judge_halves(self, pair);
+    if (found.are_zeros && !is_narrow && found.are_near_two)
+        return ES_REFUSE(self->reading->error,
+                         "PETSc does not record the type, and these numbers could be "
+                         "float128 or complex128; say which with `scalar`");
+    if (found.are_zeros)
+        *name = is_narrow && !found.are_busy ? real : pair;
+    else if (is_hermitian(self, real, 1e-14) &&
+             !(looks_complex(self, pair) && is_hermitian(self, pair, 1e-14)))
+        *name = real;
+    else
+        *name =
+            !is_narrow || is_hermitian(self, pair, 1e-6) || looks_complex(self, pair) ? pair : real;
+    return ES_OK;
 }
 
 static es_status add_values(file *self, es_scalar_name name)
@@ -173,8 +209,9 @@ static es_status read_petsc(es_reading *reading)
 
     ES_TRY(read_structure(&self));
     ES_TRY(take(&self, (es_element){'u', 1, false}, -1, &self.rest));
-    es_scalar_name name =
-        reading->hints.scalar ? (es_scalar_name)reading->hints.scalar : guess_type(&self);
+    es_scalar_name name = (es_scalar_name)reading->hints.scalar;
+    if (!name)
+        ES_TRY(guess_type(&self, &name));
     snprintf(reading->details, sizeof reading->details, "%s, with %d-bit indices",
              es_scalar_names[name], 8 * bytes);
     ES_TRY(add_values(&self, name));

@@ -57,6 +57,46 @@ es_status es_scanner_next(es_scanner *self)
     return ES_OK;
 }
 
+static const char *skip_spaces(const char *at)
+{
+    while (*at == ' ')
+        at++;
+    return at;
+}
+
+bool es_scanner_quick(es_scanner *self, int index_count, int64_t *indices, int count,
+                      double *numbers)
+{
+    enum { MOST_DIGITS = 18 };
+    es_source *source = &self->reading->source;
+    const char *line = source->buffer + source->next,
+               *at = line + (source->after_return && *line == '\n');
+
+    if (self->separator != ' ' || self->commas)
+        return false;
+    for (int i = 0; i < index_count; i++) {
+        const char *first = at = skip_spaces(at);
+        uint64_t index = 0;
+        for (; is_digit(*at); at++)
+            index = 10 * index + (uint64_t)(*at - '0');
+        if (at == first || at - first > MOST_DIGITS || *at > ' ')
+            return false;
+        indices[i] = (int64_t)index;
+    }
+    for (int i = 0; i < count; i++)
+        if (!(at = es_scan_real(skip_spaces(at), &numbers[i])) || *at > ' ' ||
+            !isfinite(numbers[i]))
+            return false;
+    at = skip_spaces(at);
+    if ((*at != '\n' && *at != '\r') || at - line > ES_LONGEST_LINE)
+        return false;
+    self->saw_point = self->saw_point || memchr(line, '.', (size_t)(at - line));
+    source->after_return = *at == '\r';
+    source->next = (size_t)(at + 1 - source->buffer);
+    source->line++;
+    return true;
+}
+
 es_status es_scanner_refuse(const es_scanner *self, const char *expected)
 {
     static const char *const lookalikes[][2] = {{"\xc2\xa0", "a no-break space"},

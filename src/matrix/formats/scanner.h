@@ -20,6 +20,11 @@ typedef struct {
 /* Go to the next line that is neither blank nor a comment. */
 es_status es_scanner_next(es_scanner *self);
 
+/* A short cut for the usual line: so many indices and then so many real numbers, between spaces.
+ * For any other it returns false, and has read nothing. */
+bool es_scanner_quick(es_scanner *self, int index_count, int64_t *indices, int count,
+                      double *numbers);
+
 /* Whether the line has no more fields. */
 bool es_scanner_is_done(const es_scanner *self);
 

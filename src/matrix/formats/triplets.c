@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#define BETWEEN_FIELDS ES_PADDING ",;"
+
 typedef struct {
     es_scanner scanner;
     int parts;         /* of a value; -1 until a line has shown it */
@@ -24,6 +26,16 @@ static bool recognises(const es_reading *reading, const char *head, size_t size)
     return true;
 }
 
+/* A few fields with a number among them are an entry gone wrong. */
+static bool is_heading(const char *line)
+{
+    int fields = 0, numbers = 0;
+    for (; *(line += strspn(line, BETWEEN_FIELDS)); line += strcspn(line, BETWEEN_FIELDS), fields++)
+        numbers += strspn(line, "0123456789+-.eE") >= strcspn(line, BETWEEN_FIELDS) ||
+                   !strncmp(line, "\xef\xbc", 2); /* full-width digits */
+    return !numbers || fields > 5;
+}
+
 static es_status skip_headings(es_scanner *scanner)
 {
     enum { MOST_HEADINGS = 8 };
@@ -32,11 +44,14 @@ static es_status skip_headings(es_scanner *scanner)
         ES_CHECK(es_scanner_next(scanner));
         if (!scanner->at)
             return ES_REFUSE(scanner->reading->error, "the file has no entries");
-        if (strchr("0123456789+-.", *scanner->at))
+        if (strchr("0123456789+-.", *scanner->at) || !is_heading(scanner->at))
             return ES_OK;
         if (*scanner->at == ',' || *scanner->at == ';')
             return ES_REFUSE(scanner->reading->error,
                              "the first column has no heading; save the table without its index");
+        if (!strncasecmp(scanner->at, "val", 3) || !strncasecmp(scanner->at, "col", 3))
+            return ES_REFUSE(scanner->reading->error,
+                             "the columns must be in the order row, column, value");
         if (count == MOST_HEADINGS)
             return ES_REFUSE(scanner->reading->error, "its format is not one that is known");
     }
@@ -144,6 +159,8 @@ static es_status settle_indices(table *self)
                   base ? "none" : "one");
     if (!self->size_line && !reading->hints.rows)
         es_remark(reading->remarks, "the size was taken from the largest index");
+    if (!self->parts)
+        es_remark(reading->remarks, "there are no values, so every entry is 1");
     if (entries->is_triangle)
         es_remark(reading->remarks,
                   "only one triangle is given; the other was taken as its mirror image");

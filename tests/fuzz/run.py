@@ -1,0 +1,52 @@
+#!/usr/bin/env python3
+"""Fuzz the parsers with libFuzzer, from the tests' samples. Needs clang and libclang-rt-dev.
+
+tests/fuzz/run.py [--seconds N] [PARSER...]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+TESTS = Path(__file__).resolve().parents[1]
+BUILD = TESTS.parent / "build-fuzz"
+sys.path.insert(0, str(TESTS))
+
+from samples import JOBS, MATRICES  # noqa: E402
+
+# A parser's samples start with its name; the word is from the name of its format.
+PARSERS = {
+    "market": "Market",
+    "triplets": "column",
+    "boeing": "Boeing",
+    "npy": ".npy",
+    "npz": ".npz",
+    "petsc": "PETSc",
+    "job": "",
+}
+
+
+def fuzz(parser: str, seconds: int) -> int:
+    corpus = BUILD / "corpus" / parser
+    corpus.mkdir(parents=True, exist_ok=True)
+    for name, content in (JOBS | {name: pair[1] for name, pair in MATRICES.items()}).items():
+        if name.startswith(parser):
+            (corpus / name).write_bytes(content)
+    target = BUILD / "bin" / ("fuzz_job" if parser == "job" else "fuzz_matrix")
+    flags = [f"-max_total_time={seconds}", "-max_len=4096", "-timeout=10", "-verbosity=0"]
+    flags += ["-print_final_stats=1", "-print_funcs=0", f"-artifact_prefix={BUILD}/{parser}-"]
+    environment = os.environ | {"FUZZ_FORMAT": PARSERS[parser], "OMP_NUM_THREADS": "1"}
+    print(parser, flush=True)
+    return subprocess.run([str(target), *flags, str(corpus)], env=environment).returncode
+
+
+if __name__ == "__main__":
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("parsers", nargs="*", help=f"of {', '.join(PARSERS)}; by default all")
+    options.add_argument("--seconds", type=int, default=600)
+    arguments = options.parse_args()
+    for command in (["--preset", "fuzz"], ["--build", "--preset", "fuzz"]):
+        subprocess.run(["cmake", *command], cwd=TESTS.parent, check=True, stdout=subprocess.DEVNULL)
+    sys.exit(max(fuzz(parser, arguments.seconds) for parser in arguments.parsers or PARSERS))
