@@ -17,13 +17,21 @@ Summary = dict[str, Any]
 Row = dict[str, object]
 
 
-def call(*arguments: object, **environment: str) -> Summary:
+def call_all(*arguments: object, **environment: str) -> list[Summary]:
     command = [PROGRAM, *map(str, arguments), "--json"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
     if done.returncode and not (done.returncode == 3 and "--time-limit" in command):
         raise SystemExit(f"{' '.join(command)}\n{done.stderr}")
-    summary: Summary = json.loads(done.stdout.splitlines()[0])
-    return summary
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def call(*arguments: object, **environment: str) -> Summary:
+    return call_all(*arguments, **environment)[0]
+
+
+def work_of(summary: Summary) -> float:
+    """Seconds without reading and writing."""
+    return float(sum(summary["seconds"][phase] for phase in ("plan", "solve", "merge")))
 
 
 def run(*arguments: object, **environment: str) -> Summary:
@@ -35,7 +43,7 @@ def run(*arguments: object, **environment: str) -> Summary:
             summary["values"] = [float(row["eigenvalue"]) for row in csv.DictReader(file)]
     finally:
         shutil.rmtree(output)
-    summary["work"] = sum(summary["seconds"][phase] for phase in ("plan", "solve", "merge"))
+    summary["work"] = work_of(summary)
     return summary
 
 
