@@ -58,5 +58,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         cases = [(30, "symmetric"), (300, "symmetric"), (30, "general")]
         table = [measure(Path(folder, "A.mtx"), *case) for case in cases]
-    caption = f"From `tests/bench/reading.py`, against `mmread(...).tocsr()` of SciPy {scipy.__version__}."
-    publish("reading", caption, table)
+    peer = f"`mmread(...).tocsr()` of SciPy {scipy.__version__}"
+    publish("reading", f"From `tests/bench/reading.py`, against {peer}.", table)
