@@ -16,7 +16,8 @@ packages=(build-essential cmake pkg-config libopenblas-openmp-dev liblapacke-dev
   zlib1g-dev libmatio-dev libmumps-seq-dev libsqlite3-dev libyaml-dev libcmocka-dev python3 "${extra[@]}")
 
 case $action in
-build | example | test) ;;
+build | example) ;;
+test) packages+=(python3-scipy gfortran dpkg-dev file) ;;
 *)
   echo "usage: ./setup.sh [example | test]" >&2
   exit 2

@@ -10,14 +10,16 @@ target_link_libraries(es_api PUBLIC es_driver)
 
 add_library(eigenslice SHARED)
 target_link_libraries(eigenslice PRIVATE es_api)
-target_include_directories(eigenslice INTERFACE include)
-set_target_properties(eigenslice PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+target_include_directories(eigenslice INTERFACE
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+if(NOT SKBUILD) # a wheel holds no links
+  set_target_properties(eigenslice PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+endif()
 
-sources_in(sources job ledger cli)
+sources_in(sources job ledger report cli)
 add_executable(es_program ${sources})
 target_link_libraries(es_program PRIVATE es_api PkgConfig::YAML SQLite::SQLite3)
 set_target_properties(es_program PROPERTIES OUTPUT_NAME eigenslice)
 
-install(TARGETS eigenslice es_program)
-install(FILES include/eigenslice.h TYPE INCLUDE)
+add_subdirectory(package)

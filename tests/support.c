@@ -196,8 +196,8 @@ static job *plan(es_pencil pencil, es_start *start, char *text)
     if (pencil.B.rows)
         self->overlap = copy_of(&pencil.B);
     es_listener listener = {.context = &self->events, .event = on_event};
-    OK(es_run_plan_from(&self->run, &self->options, &pencil, start, listener, es_now(),
-                        &self->error),
+    OK(es_run_plan_from(&self->run, &self->options, &pencil, &(es_prior){.start = *start}, listener,
+                        es_now(), &self->error),
        &self->error);
     for (int64_t i = 0; i < self->run.plan.count && getenv("TEST_VERBOSE"); i++) {
         const es_slice *slice = &self->run.plan.slices[i];

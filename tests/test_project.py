@@ -21,6 +21,7 @@ LAYERS = [
     ["driver"],
     ["job"],
     ["ledger"],
+    ["report"],
     ["cli"],
 ]
 RANK = {folder: rank for rank, row in enumerate(LAYERS) for folder in row}

@@ -16,12 +16,20 @@ static bool needs_another(const es_option *option, const char *value)
     return strchr(option->syntax, ' ') && !strpbrk(value, "[{, ");
 }
 
+static int own_index(const es_arguments *arguments, const char *name)
+{
+    for (int i = 0; arguments->own && arguments->own[i].name; i++)
+        if (es_words_match(name, arguments->own[i].name))
+            return i;
+    return -1;
+}
+
 /* Read the flag at words[*at], and leave *at on its last word. */
 static es_status parse_flag(es_arguments *arguments, int count, char **words, int *at,
                             es_error *error)
 {
-    static const char *const switches[] = {"json", "help", NULL};
     const char *word = words[*at] + 2, *equals = strchr(word, '=');
+    const char *others[ES_MOST_OWN_FLAGS + 3] = {"json", "help"};
     char key[96];
     es_text value = {0};
 
@@ -29,10 +37,23 @@ static es_status parse_flag(es_arguments *arguments, int count, char **words, in
         return ES_REFUSE(error, "there are more than %d flags", ES_MOST_FLAGS);
     es_flag *flag = &arguments->flags[arguments->flag_count];
     snprintf(key, sizeof key, "%.*s", (int)strcspn(word, "="), word);
-    ES_CHECK(es_option_find(key, switches, &flag->option, error));
+    for (int i = 0; arguments->own && arguments->own[i].name; i++)
+        others[2 + i] = arguments->own[i].name;
+    int own = own_index(arguments, key);
+    if (own < 0)
+        ES_CHECK(es_option_find(key, others, &flag->option, error));
+    const char *syntax = own < 0 ? flag->option->syntax : arguments->own[own].syntax;
+    if (!*syntax) {
+        arguments->own_values[own] = "";
+        return equals ? ES_REFUSE(error, "--%s takes no value", key) : ES_OK;
+    }
     if (!equals && (*at + 1 == count || is_flag(words[*at + 1])))
-        return ES_REFUSE(error, "--%s needs %s", key, flag->option->syntax);
+        return ES_REFUSE(error, "--%s needs %s", key, syntax);
     const char *first = equals ? equals + 1 : words[++*at];
+    if (own >= 0) {
+        arguments->own_values[own] = first;
+        return ES_OK;
+    }
     es_text_add(&value, "%s", first);
     if (needs_another(flag->option, first) && *at + 1 < count && !is_flag(words[*at + 1]))
         es_text_add(&value, " %s", words[++*at]);
@@ -40,24 +61,25 @@ static es_status parse_flag(es_arguments *arguments, int count, char **words, in
     return es_text_take(&value, &flag->value, error);
 }
 
-es_status es_arguments_parse(es_arguments *arguments, int count, char **words, es_error *error)
+es_status es_arguments_parse(es_arguments *arguments, const es_own_flag *own, int count,
+                             char **words, es_error *error)
 {
-    *arguments = (es_arguments){0};
+    *arguments = (es_arguments){.own = own};
     for (int at = 0; at < count; at++) {
         const char *word = words[at];
         if (!strcmp(word, "--json"))
             arguments->json = true;
         else if (!strcmp(word, "--help") || !strcmp(word, "-h"))
             arguments->help = true;
-        else if (!strcmp(word, "--benchmark"))
-            arguments->benchmark = true;
         else if (is_flag(word))
             ES_CHECK(parse_flag(arguments, count, words, &at, error));
         else if (!arguments->operand)
             arguments->operand = word;
+        else if (!arguments->second)
+            arguments->second = word;
         else
             return ES_REFUSE(error, "did not expect '%.80s' after '%.80s'", word,
-                             arguments->operand);
+                             arguments->second);
     }
     return ES_OK;
 }
@@ -79,4 +101,10 @@ bool es_arguments_has(const es_arguments *arguments, const char *key)
         if (!strcmp(arguments->flags[i].option->key, key))
             return true;
     return false;
+}
+
+const char *es_arguments_own(const es_arguments *arguments, const char *name)
+{
+    int index = own_index(arguments, name);
+    return index < 0 ? NULL : arguments->own_values[index];
 }

@@ -4,7 +4,10 @@
 
 #include "cli/arguments.h"
 #include "cli/console.h"
+#include "cli/table.h"
+#include "core/number.h"
 #include "driver/warm.h"
+#include "ledger/database.h"
 
 typedef struct {
     const char *name;
@@ -12,6 +15,7 @@ typedef struct {
     const char *operand;     /* in brackets if it may be left out; empty if there is none */
     const char *const *keys; /* the flags that it takes; NULL for all */
     const char *help;
+    const es_own_flag *own; /* or NULL */
 } es_command;
 
 /* Ends with a NULL name. */
@@ -26,6 +30,18 @@ es_result es_command_info(const es_arguments *arguments);
 es_result es_command_schema(const es_arguments *arguments);
 es_result es_command_runs(const es_arguments *arguments);
 es_result es_command_show(const es_arguments *arguments);
+es_result es_command_compare(const es_arguments *arguments);
+es_result es_command_query(const es_arguments *arguments);
+es_result es_command_report(const es_arguments *arguments);
+
+typedef es_status es_question(const es_database *ledger, const es_arguments *arguments,
+                              es_text *text);
+
+/* Open the ledger that the flags name, and print the answer. */
+es_result es_ask_ledger(const es_arguments *arguments, es_question *question);
+
+/* A table in the style that the flags ask for. */
+es_table es_table_for(const es_arguments *arguments, const char *alignment, const char *headings);
 
 /* What the problems of a sequence have left so far. */
 typedef struct {
@@ -46,5 +62,13 @@ es_result es_for_each_job(const es_arguments *arguments, es_job_function *each);
 
 /* Of one command, or of the program for NULL. */
 void es_help_format(const es_command *command, es_text *text);
+
+/* The man page, and the completion for Bash. */
+void es_manual_format(es_text *text);
+void es_completion_format(es_text *text);
+
+/* Whether the command takes this key as a flag; and the flag's spelling. */
+bool es_command_takes(const es_command *command, const es_option *option);
+es_word es_flag_name(const es_option *option);
 
 #endif

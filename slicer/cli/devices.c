@@ -138,7 +138,7 @@ es_result es_command_devices(const es_arguments *arguments)
     for (const es_flag *flag = arguments->flags; flag < arguments->flags + arguments->flag_count;
          flag++)
         ES_TRY(es_options_set(&options, flag->option->key, flag->value, &error));
-    if (arguments->benchmark) {
+    if (es_arguments_own(arguments, "benchmark")) {
         ES_TRY(es_matrix_load(options.matrix, &self.matrix, (es_remarks){0}, &error));
         ES_TRY(es_matrix_normalize(&self.matrix, true, &units, &error));
     }

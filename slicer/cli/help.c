@@ -16,27 +16,42 @@ static void add_commands(es_text *text)
     es_table_finish(&table, "  ", text);
 }
 
-static void add_flags(const char *const *keys, es_text *text)
+bool es_command_takes(const es_command *command, const es_option *option)
+{
+    return !command || !command->keys || es_word_index(option->key, command->keys) >= 0;
+}
+
+es_word es_flag_name(const es_option *option)
+{
+    es_word flag;
+    snprintf(flag.text, sizeof flag.text, "%s", option->key);
+    for (char *at = flag.text; (at = strchr(at, '_'));)
+        *at = '-';
+    return flag;
+}
+
+static void add_flags(const es_command *command, es_text *text)
 {
     es_table table = es_table_start("ll", "--json|print JSON Lines and nothing else");
+    for (const es_own_flag *own = command ? command->own : NULL; own && own->name; own++) {
+        es_table_cell(&table, "--%s %s", own->name, own->syntax);
+        es_table_cell(&table, "%s", own->help);
+    }
     for (const es_option *option = es_option_table; option->key; option++) {
-        char flag[32];
-        if (keys && es_word_index(option->key, keys) < 0)
+        if (!es_command_takes(command, option))
             continue;
-        snprintf(flag, sizeof flag, "%s", option->key);
-        for (char *at = flag; (at = strchr(at, '_'));)
-            *at = '-';
         es_text choices = {0};
         for (int i = 0; option->choices && option->choices[i]; i++)
             es_text_add(&choices, "%s%s", i ? ", " : ": ", option->choices[i]);
         if (option->fallback)
             es_text_add(&choices, " (default %s)", option->fallback);
-        es_table_cell(&table, "--%s %s", flag, option->syntax);
+        es_table_cell(&table, "--%s %s", es_flag_name(option).text, option->syntax);
         es_table_cell(&table, "%s%s", option->help, es_text_string(&choices));
         es_text_free(&choices);
     }
-    es_text_add(text, keys ? "\nFlags:\n"
-                           : "\nFlags (each is a key of a job file too, and wins over it):\n");
+    es_text_add(text, command && command->keys
+                          ? "\nFlags:\n"
+                          : "\nFlags (each is a key of a job file too, and wins over it):\n");
     es_table_finish(&table, "  ", text);
 }
 
@@ -47,7 +62,7 @@ void es_help_format(const es_command *command, es_text *text)
                     command->operand, command->help);
     else
         add_commands(text);
-    add_flags(command ? command->keys : NULL, text);
+    add_flags(command, text);
     es_text_add(
         text,
         "\nExamples:\n"

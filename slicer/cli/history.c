@@ -1,16 +1,16 @@
-/* eigenslice runs, and eigenslice show */
+/* eigenslice runs, query and report: what asks the ledger about many runs. */
 #include "cli/commands.h"
-#include "cli/describe.h"
-#include "cli/table.h"
-#include "core/number.h"
+#include "ledger/search.h"
 #include "ledger/summary.h"
+#include "report/report.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 
-typedef es_status (*query)(const es_database *ledger, const es_arguments *arguments, es_text *text);
+#define LONGEST_ANSWER (256 * ES_MIB)
 
-static es_result ask(const es_arguments *arguments, query answer)
+enum { LISTED = 50 }; /* runs in a table, by default */
+
+es_result es_ask_ledger(const es_arguments *arguments, es_question *question)
 {
     es_status status = ES_OK;
     es_error error;
@@ -20,7 +20,7 @@ static es_result ask(const es_arguments *arguments, query answer)
 
     ES_TRY(es_flags_ledger(es_arguments_flags(arguments), &path, &error));
     ES_TRY(es_database_open(&ledger, path, false, &error));
-    ES_TRY(answer(&ledger, arguments, &text));
+    ES_TRY(question(&ledger, arguments, &text));
     ES_TRY(es_console_print(&text, &error));
 done:
     es_text_free(&text);
@@ -29,104 +29,176 @@ done:
     return es_console_outcome(status, &error);
 }
 
-static void add_row(es_table *table, const es_record *record)
+es_table es_table_for(const es_arguments *arguments, const char *alignment, const char *headings)
 {
-    es_table_cell(table, "%" PRId64, record->run);
-    es_table_cell(table, "%s", record->name ? record->name : "");
-    es_table_cell(table, "%s", record->started.text);
-    es_table_cell(table, "%s", record->status.text);
-    es_table_cell(table, "%s", es_format_count(record->count).text);
-    es_table_cell(table, "%" PRId64, record->slice_count);
-    es_table_cell(table, "%s", es_format_seconds(record->seconds.total).text);
-    es_table_cell(table, "%.60s", record->reason ? record->reason : "");
+    es_table table = es_table_start(alignment, headings);
+    table.style = arguments->json                      ? ES_JSON
+                  : es_arguments_own(arguments, "csv") ? ES_CSV
+                                                       : ES_ALIGNED;
+    return table;
 }
 
+/* ---- runs ---- */
+
+static es_status choose(const es_arguments *arguments, const char *flag, const char *const *words,
+                        const char **word, es_error *error)
+{
+    int index;
+    if (!(*word = es_arguments_own(arguments, flag)))
+        return ES_OK;
+    ES_CHECK(es_choose_word(flag, *word, words, &index, error));
+    *word = words[index];
+    return ES_OK;
+}
+
+static es_status read_criteria(const es_arguments *arguments, bool is_table, es_criteria *criteria,
+                               es_error *error)
+{
+    static const char *const statuses[] = {"complete", "incomplete", "failed", "running", NULL};
+    const char *limit = es_arguments_own(arguments, "limit");
+
+    *criteria = (es_criteria){.name = es_arguments_own(arguments, "name"),
+                              .matrix = es_arguments_own(arguments, "matrix"),
+                              .device = es_arguments_own(arguments, "device"),
+                              .since = es_arguments_own(arguments, "since"),
+                              .until = es_arguments_own(arguments, "until"),
+                              .sort = es_arguments_own(arguments, "sort"),
+                              .limit = !limit && is_table ? LISTED : 0};
+    if (limit && !es_words_match(limit, "all") &&
+        (!es_parse_integer(limit, &criteria->limit) || criteria->limit < 1))
+        return ES_REFUSE(error, "limit: '%.40s' is not all or a whole number from 1", limit);
+    ES_CHECK(choose(arguments, "method", es_method_names + 1, &criteria->method, error));
+    return choose(arguments, "status", statuses, &criteria->status, error);
+}
+
+static void add_row(es_table *table, const es_record *record)
+{
+    es_table_integer(table, record->run);
+    es_table_text(table, record->name);
+    es_table_text(table, record->started.text);
+    es_table_text(table, record->status.text);
+    es_table_text(table, es_record_methods(record).text);
+    es_table_real(table, (double)record->count, es_format_count(record->count).text);
+    es_table_integer(table, record->slice_count);
+    for (int i = 0; i < ES_PHASES; i++)
+        es_table_real(table, es_phase_seconds(record, i),
+                      es_format_seconds(es_phase_seconds(record, i)).text);
+    if (table->style == ES_ALIGNED)
+        es_table_cell(table, "%.60s", record->reason ? record->reason : "");
+    else
+        es_table_text(table, record->reason);
+}
+
+/* By date, the latest is last. */
 static es_status list_runs(const es_database *ledger, const es_arguments *arguments, es_text *text)
 {
     es_status status = ES_OK;
-    es_table table = es_table_start("rlllrrrl", "run|name|started|status|count|slices|time|");
+    es_table table = es_table_for(
+        arguments, "rllllrrrrrrrrl",
+        "run|name|started|status|method|count|slices|read|plan|solve|merge|write|total|reason");
+    es_criteria criteria;
+    es_matches matches = {0};
     es_record record = {0};
-    int64_t run = 0;
 
-    ES_TRY(es_ledger_after(ledger, run, &run));
-    while (run) {
-        ES_TRY(es_ledger_load(ledger, run, &record));
+    ES_TRY(read_criteria(arguments, table.style == ES_ALIGNED, &criteria, ledger->error));
+    ES_TRY(es_ledger_search(ledger, &criteria, &matches));
+    for (int64_t i = 0; i < matches.count; i++) {
+        ES_TRY(es_ledger_load(ledger, matches.runs[criteria.sort ? i : matches.count - 1 - i],
+                              &record));
         if (arguments->json)
             es_summary_format(&record, text);
         else
             add_row(&table, &record);
         es_record_release(&record);
-        ES_TRY(es_ledger_after(ledger, run, &run));
     }
-    if (!arguments->json)
-        es_table_finish(&table, "", text);
+    es_table_finish(&table, "", text);
+    if (matches.count == criteria.limit && !es_arguments_own(arguments, "limit"))
+        es_console_say("note: a table stops at %d runs; --limit all lists any others", LISTED);
 done:
     es_text_free(&table.cells);
     es_record_release(&record);
-    return status;
-}
-
-static void describe_events(const es_events *events, es_text *text)
-{
-    es_table table = es_table_start("rlrll", "time|event|slice|device|");
-    for (const es_event_record *event = events->items; event < events->items + events->count;
-         event++) {
-        es_table_cell(&table, "%s", es_format_seconds(event->seconds).text);
-        es_table_cell(&table, "%s", event->kind.text);
-        es_table_cell(&table, "%s", event->slice < 0 ? "" : es_format_count(event->slice).text);
-        es_table_cell(&table, "%s", event->device.text);
-        es_table_cell(&table, "%s", event->text ? event->text : "");
-    }
-    es_text_add(text, "\n");
-    es_table_finish(&table, "  ", text);
-}
-
-static void describe_run(const es_record *record, const es_events *events, es_text *text)
-{
-    es_describe_outcome(record, text);
-    es_describe_matrix(record, text);
-    es_describe_line(text, "started", "%s on %s", record->started.text,
-                     record->host ? record->host : "an unnamed host");
-    if (record->devices)
-        es_describe_line(text, "devices", "%s", record->devices);
-    es_describe_line(text, "software", "eigenslice %s; %s", record->version.text,
-                     record->libraries ? record->libraries : "");
-    if (record->slice_count) {
-        es_describe_line(text, "predicted", "%.0f eigenvalues, %s, %s", record->estimated_count,
-                         es_format_seconds(record->predicted_seconds).text,
-                         es_format_bytes(record->predicted_bytes).text);
-        es_describe_slices(record, false, text);
-    }
-    if (events->count)
-        describe_events(events, text);
-}
-
-static es_status show_run(const es_database *ledger, const es_arguments *arguments, es_text *text)
-{
-    es_status status = ES_OK;
-    es_record record = {0};
-    es_events events = {0};
-    int64_t run;
-
-    ES_TRY(es_ledger_find(ledger, arguments->operand, &run));
-    ES_TRY(es_ledger_load(ledger, run, &record));
-    ES_TRY(es_ledger_load_events(ledger, run, &events));
-    if (arguments->json)
-        es_summary_format(&record, text);
-    else
-        describe_run(&record, &events, text);
-done:
-    es_events_release(&events);
-    es_record_release(&record);
+    free(matches.runs);
     return status;
 }
 
 es_result es_command_runs(const es_arguments *arguments)
 {
-    return ask(arguments, list_runs);
+    return es_ask_ledger(arguments, list_runs);
 }
 
-es_result es_command_show(const es_arguments *arguments)
+/* ---- query ---- */
+
+static void add_value(es_table *table, sqlite3_stmt *statement, int column)
 {
-    return ask(arguments, show_run);
+    switch (sqlite3_column_type(statement, column)) {
+    case SQLITE_INTEGER: es_table_integer(table, sqlite3_column_int64(statement, column)); break;
+    case SQLITE_FLOAT:
+        es_table_real(table, sqlite3_column_double(statement, column),
+                      es_format_short(sqlite3_column_double(statement, column)).text);
+        break;
+    default: es_table_text(table, (const char *)sqlite3_column_text(statement, column));
+    }
+}
+
+static es_status answer_query(const es_database *ledger, const es_arguments *arguments,
+                              es_text *text)
+{
+    es_status status = ES_OK;
+    es_table table = es_table_for(arguments, "", "");
+    sqlite3_stmt *statement;
+    int code;
+
+    ES_TRY(es_ledger_prepare_query(ledger, arguments->operand, &statement));
+    table.alignment = NULL;
+    table.columns = sqlite3_column_count(statement);
+    for (int column = 0; column < table.columns; column++)
+        es_table_text(&table, sqlite3_column_name(statement, column));
+    while ((code = sqlite3_step(statement)) == SQLITE_ROW && table.cells.length < LONGEST_ANSWER &&
+           !table.cells.failed)
+        for (int column = 0; column < table.columns; column++)
+            add_value(&table, statement, column);
+    if (code == SQLITE_ROW || code == SQLITE_ERROR)
+        ES_TRY(ES_REFUSE(ledger->error, "the query: %s",
+                         code == SQLITE_ROW ? "its answer is longer than the limit of 256 MiB"
+                                            : sqlite3_errmsg(ledger->handle)));
+    ES_TRY(es_database_check(ledger, code));
+    es_table_finish(&table, "", text);
+done:
+    sqlite3_finalize(statement);
+    es_text_free(&table.cells);
+    return status;
+}
+
+es_result es_command_query(const es_arguments *arguments)
+{
+    return es_ask_ledger(arguments, answer_query);
+}
+
+/* ---- report ---- */
+
+static es_status write_report(const es_database *ledger, const es_arguments *arguments,
+                              es_text *text)
+{
+    es_status status = ES_OK;
+    char *path = NULL;
+    int64_t run;
+
+    ES_TRY(es_ledger_find(ledger, arguments->operand, &run));
+    ES_TRY(es_report_write(ledger, run, &path));
+    if (arguments->json) {
+        es_json_open(text, NULL, '{');
+        es_json_integer(text, "run", run);
+        es_json_string(text, "report", path);
+    } else {
+        es_text_add_printable(text, path);
+    }
+    es_text_add(text, arguments->json ? "}\n" : "\n");
+done:
+    free(path);
+    return status;
+}
+
+es_result es_command_report(const es_arguments *arguments)
+{
+    return es_ask_ledger(arguments, write_report);
 }

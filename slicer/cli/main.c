@@ -12,19 +12,45 @@ static const char *const info_keys[] = {"variable", "rows", "scalar", "first_ind
 static const char *const no_keys[] = {NULL};
 static const char *const devices_keys[] = {"matrix", "threads", NULL};
 
+#define CSV                                                                                        \
+    {                                                                                              \
+        "csv", "", "print CSV"                                                                     \
+    }
+static const es_own_flag table_flags[] = {CSV, {0}};
+static const es_own_flag devices_flags[] = {{"benchmark", "", "time each device"}, {0}};
+static const es_own_flag runs_flags[] = {
+    {"name", "TEXT", "only runs whose name holds this, in any case"},
+    {"matrix", "TEXT", "only runs whose matrix's path or model holds this"},
+    {"method", "NAME", "only runs with a slice by this method"},
+    {"device", "NAME", "only runs with a slice on this device, such as cpu, cuda or cuda:1"},
+    {"status", "NAME", "only runs that are complete, incomplete, failed or running"},
+    {"since", "DATE", "only runs from this day or time on, in UTC, such as 2026-03-01"},
+    {"until", "DATE", "only runs up to and on this one"},
+    {"sort", "TIME", "the slowest first, by read, plan, solve, merge, write or total"},
+    {"limit", "N", "at most so many, or all; a table has the latest 50 by default"},
+    CSV,
+    {0}};
+
 const es_command es_commands[] = {
-    {"run", es_command_run, "[JOB.yaml]", NULL, "plan, solve, merge and record"},
-    {"plan", es_command_plan, "[JOB.yaml]", NULL, "show what a run would do, and solve nothing"},
-    {"resume", es_command_resume, "RUN", resume_keys, "solve the slices that are not done"},
+    {"run", es_command_run, "[JOB.yaml]", NULL, "plan, solve, merge and record", NULL},
+    {"plan", es_command_plan, "[JOB.yaml]", NULL, "show what a run would do, and solve nothing",
+     NULL},
+    {"resume", es_command_resume, "RUN", resume_keys, "solve the slices that are not done", NULL},
     {"verify", es_command_verify, "FOLDER", verify_keys,
-     "check a run's files, trusting nothing in them"},
-    {"runs", es_command_runs, "", ledger_keys, "list past runs"},
-    {"show", es_command_show, "RUN", ledger_keys, "show one run: its phases, slices and events"},
+     "check a run's files, trusting nothing in them", NULL},
+    {"runs", es_command_runs, "", ledger_keys, "list past runs", runs_flags},
+    {"show", es_command_show, "RUN", ledger_keys,
+     "show one run: its phases, slices, devices and events", table_flags},
+    {"compare", es_command_compare, "RUN RUN", ledger_keys, "set two runs side by side",
+     table_flags},
+    {"report", es_command_report, "RUN", ledger_keys, "write report.html in a run's folder", NULL},
+    {"query", es_command_query, "SQL", ledger_keys, "answer a SELECT on the ledger", table_flags},
     {"devices", es_command_devices, "", devices_keys,
-     "show what would be used, and why a GPU is not; --benchmark times each"},
+     "show what would be used, and why a GPU is not", devices_flags},
     {"info", es_command_info, "FILE", info_keys,
-     "describe a matrix file, and what was assumed in reading it"},
-    {"schema", es_command_schema, "", no_keys, "print a JSON Schema of job files, for an editor"},
+     "describe a matrix file, and what was assumed in reading it", NULL},
+    {"schema", es_command_schema, "", no_keys, "print a JSON Schema of job files, for an editor",
+     NULL},
     {0},
 };
 
@@ -42,14 +68,19 @@ static es_status find_command(const char *name, const es_command **command, es_e
 static es_status check_usage(const es_command *command, const es_arguments *arguments,
                              es_error *error)
 {
-    if (arguments->operand && !*command->operand)
-        return ES_REFUSE(error, "%s did not expect '%.80s'", command->name, arguments->operand);
-    if (!arguments->operand && *command->operand && *command->operand != '[')
-        return ES_REFUSE(error, "%s needs a %s", command->name, command->operand);
-    if (arguments->benchmark && strcmp(command->name, "devices") != 0)
-        return ES_REFUSE(error, "%s does not take --benchmark", command->name);
-    for (int i = 0; i < arguments->flag_count && command->keys; i++)
-        if (es_word_index(arguments->flags[i].option->key, command->keys) < 0)
+    bool takes_two = strchr(command->operand, ' ') != NULL;
+    const char *extra = !*command->operand ? arguments->operand
+                        : takes_two        ? NULL
+                                           : arguments->second;
+    if (extra)
+        return ES_REFUSE(error, "%s did not expect '%.80s'", command->name, extra);
+    if (!(takes_two ? arguments->second : arguments->operand) && *command->operand &&
+        *command->operand != '[')
+        return ES_REFUSE(error, "%s needs %s", command->name, command->operand);
+    if (arguments->json && es_arguments_own(arguments, "csv"))
+        return ES_REFUSE(error, "give --json or --csv, not both");
+    for (int i = 0; i < arguments->flag_count; i++)
+        if (!es_command_takes(command, arguments->flags[i].option))
             return ES_REFUSE(error, "%s does not take --%s; see 'eigenslice %s --help'",
                              command->name, arguments->flags[i].option->key, command->name);
     return ES_OK;
@@ -60,6 +91,20 @@ static es_status print_help(const es_command *command, es_error *error)
     es_text text = {0};
     es_help_format(command, &text);
     return es_console_print(&text, error);
+}
+
+/* Two topics are for the build, which installs them. */
+static es_status print_topic(const char *topic, es_error *error)
+{
+    const es_command *command = NULL;
+    es_text text = {0};
+    if (topic && !strcmp(topic, "man"))
+        es_manual_format(&text);
+    else if (topic && !strcmp(topic, "completion"))
+        es_completion_format(&text);
+    else if (topic)
+        ES_CHECK(find_command(topic, &command, error));
+    return text.length ? es_console_print(&text, error) : print_help(command, error);
 }
 
 static es_status print_version(es_error *error)
@@ -86,12 +131,10 @@ int main(int count, char **words)
         status = print_version(&error);
     } else if (!strcmp(words[1], "--help") || !strcmp(words[1], "-h") ||
                !strcmp(words[1], "help")) {
-        if (count > 2)
-            ES_TRY(find_command(words[2], &command, &error));
-        status = print_help(command, &error);
+        status = print_topic(words[2], &error);
     } else {
         ES_TRY(find_command(words[1], &command, &error));
-        ES_TRY(es_arguments_parse(&arguments, count - 2, words + 2, &error));
+        ES_TRY(es_arguments_parse(&arguments, command->own, count - 2, words + 2, &error));
         ES_TRY(arguments.help ? print_help(command, &error)
                               : check_usage(command, &arguments, &error));
         if (!arguments.help)

@@ -2,8 +2,11 @@
 #include "cli/commands.h"
 #include "cli/describe.h"
 #include "core/number.h"
+#include "ledger/lessons.h"
 #include "ledger/summary.h"
 #include "matrix/load.h"
+
+#include <unistd.h>
 
 static es_range user_bounds(const es_survey *survey)
 {
@@ -13,12 +16,13 @@ static es_range user_bounds(const es_survey *survey)
 
 static double count_error(const es_run *run)
 {
-    if (run->selector.kind != ES_SELECT_INTERVAL)
+    if (run->selector.kind != ES_SELECT_INTERVAL || run->known_count >= 0)
         return 0;
     return es_density_error(&run->survey.density, es_survey_range(&run->survey, run->interval));
 }
 
-static void format_json(const es_run *run, const es_record *record, es_text *json)
+static void format_json(const es_run *run, const es_record *record, const char *learnt,
+                        es_text *json)
 {
     es_json_open(json, NULL, '{');
     es_json_string(json, "name", record->name);
@@ -29,8 +33,10 @@ static void format_json(const es_run *run, const es_record *record, es_text *jso
     es_json_real(json, "estimated_count", record->estimated_count);
     es_json_real(json, "count_error", count_error(run));
     es_json_real(json, "predicted_seconds", record->predicted_seconds);
+    es_json_real(json, "plan_seconds", run->seconds.plan);
     es_json_integer(json, "predicted_bytes", record->predicted_bytes);
     es_json_string(json, "why", run->why);
+    es_json_string(json, "history", learnt);
     es_json_open(json, "devices", '[');
     for (int i = 0; i < run->team.count; i++)
         es_json_string(json, NULL, run->team.devices[i]->name);
@@ -39,7 +45,8 @@ static void format_json(const es_run *run, const es_record *record, es_text *jso
     es_text_add(json, "}\n");
 }
 
-static void format_words(const es_run *run, const es_record *record, es_text *text)
+static void format_words(const es_run *run, const es_record *record, const char *learnt,
+                         es_text *text)
 {
     es_range bounds = user_bounds(&run->survey);
     double vectors = record->estimated_count * (double)record->rows *
@@ -56,6 +63,8 @@ static void format_words(const es_run *run, const es_record *record, es_text *te
         es_describe_line(text, i ? "" : "devices", "%s: %s", run->team.devices[i]->name,
                          run->team.devices[i]->description);
     es_describe_line(text, "why", "%s", run->why);
+    if (*learnt)
+        es_describe_line(text, "history", "%s", learnt);
     es_describe_line(text, "check", "%s",
                      es_method_needs_host(run->plan.slices->method) ? "the method proves its count"
                      : run->certifies ? "a random probe of each slice, and inertia"
@@ -77,6 +86,8 @@ static es_result plan_job(const es_job *job, es_chain *chain, const es_arguments
     es_status status = ES_OK;
     es_error error;
     es_pencil pencil = {0};
+    es_database ledger = {0};
+    es_lessons lessons = {0};
     es_run run = {0};
     es_record record = {0};
     es_text text = {0};
@@ -84,15 +95,20 @@ static es_result plan_job(const es_job *job, es_chain *chain, const es_arguments
 
     (void)chain;
     ES_TRY(es_pencil_load(options, &pencil, (es_remarks){es_console_remark, NULL}, &error));
-    ES_TRY(es_run_plan(&run, options, &pencil, (es_listener){.event = es_console_event}, started,
-                       &error));
+    if (access(options->database, F_OK) == 0)
+        ES_TRY(es_database_open(&ledger, options->database, false, &error));
+    ES_TRY(es_lessons_plan(&lessons, ledger.handle ? &ledger : NULL, &run, options, &pencil,
+                           (es_prior){0}, (es_listener){.event = es_console_event}, started,
+                           &error));
     ES_TRY(es_record_start(&record, options, &error));
     ES_TRY(es_record_plan(&record, &run, &error));
-    (arguments->json ? format_json : format_words)(&run, &record, &text);
+    (arguments->json ? format_json : format_words)(&run, &record, lessons.said, &text);
     ES_TRY(es_console_print(&text, &error));
 done:
     es_record_release(&record);
     es_run_close(&run);
+    es_lessons_release(&lessons);
+    es_database_close(&ledger);
     es_pencil_release(&pencil);
     return es_console_outcome(status, &error);
 }

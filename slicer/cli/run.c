@@ -6,9 +6,11 @@
 #include "cli/describe.h"
 #include "core/memory.h"
 #include "core/number.h"
+#include "ledger/lessons.h"
 #include "ledger/results.h"
 #include "ledger/summary.h"
 #include "matrix/load.h"
+#include "plan/saved.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -19,6 +21,7 @@ typedef struct {
     es_record record;
     es_events events; /* not yet in the ledger */
     es_folder folder;
+    es_lessons lessons;
     es_run run;
     es_tape vectors;
     es_meter meter;
@@ -86,7 +89,9 @@ static es_status plan(attempt *self, const es_options *options)
         es_heritage_give(self->heritage, &pencil);
     ES_TRY(es_pencil_load(options, &pencil, (es_remarks){on_remark, self}, error));
     ES_TRY(check_same_matrix(self, &pencil, error));
-    ES_TRY(es_run_plan(&self->run, options, &pencil, listener, self->started, error));
+    ES_TRY(es_lessons_plan(&self->lessons, &self->ledger, &self->run, options, &pencil,
+                           (es_prior){.seconds = self->earlier.total}, listener, self->started,
+                           error));
     self->is_planned = true;
 done:
     es_pencil_release(&pencil);
@@ -111,6 +116,9 @@ static es_status solve(attempt *self)
     ES_CHECK(es_record_start(record, self->run.options, error));
     ES_CHECK(es_record_plan(record, &self->run, error));
     ES_CHECK(record_pieces(self));
+    if (!es_listener_stops(&self->run.listener)) /* or it may have been cut short */
+        ES_CHECK(
+            es_survey_save(&self->run.survey, self->run.fingerprint, self->folder.path, error));
     ES_CHECK(es_folder_put(&self->folder, ES_JOB_FILE, record->settings, error));
     ES_CHECK(es_ledger_update(&self->ledger, record, &self->events));
     es_console_say("Run %" PRId64 ": about %s eigenvalues in %" PRId64 " slice%s, about %s",
@@ -133,11 +141,6 @@ static void add_up_seconds(attempt *self, double writing)
                                         earlier->total + es_now() - self->started};
 }
 
-static double work_seconds(const es_record *record)
-{
-    return record->seconds.plan + record->seconds.solve + record->seconds.merge;
-}
-
 static es_status record_saving(attempt *self)
 {
     es_record *record = &self->record, previous;
@@ -145,7 +148,8 @@ static es_status record_saving(attempt *self)
         return ES_OK;
     es_status status = es_ledger_load(&self->ledger, record->previous, &previous);
     record->saved_matvecs = previous.matvecs + previous.saved_matvecs - record->matvecs;
-    record->saved_seconds = work_seconds(&previous) + previous.saved_seconds - work_seconds(record);
+    record->saved_seconds =
+        es_record_work(&previous) + previous.saved_seconds - es_record_work(record);
     es_record_release(&previous);
     return status;
 }
@@ -219,6 +223,7 @@ static es_result conclude(attempt *self, es_status status, bool json)
                        self->ledger.path);
 
     es_run_close(&self->run);
+    es_lessons_release(&self->lessons);
     es_tape_close(&self->vectors);
     es_folder_close(&self->folder);
     es_events_release(&self->events);
@@ -294,22 +299,20 @@ static bool can_start_from(const char *path)
 }
 
 /* The job as it was asked for, but without its time limit, which was the earlier attempt's, or a
- * start that has gone. */
+ * start that has gone; and with its own survey. */
 static es_status read_job(attempt *self, const es_arguments *arguments, es_batch *batch)
 {
-    es_text text = {0};
-    es_text_add(&text, "%s", self->record.job ? self->record.job : "");
-    es_status status = es_text_check(&text, &self->error);
-    if (status == ES_OK)
-        status = es_batch_parse(batch, self->ledger.path, &text, es_arguments_flags(arguments),
-                                &self->error);
-    es_text_free(&text);
-    if (status == ES_OK && !es_arguments_has(arguments, "time_limit"))
-        batch->jobs[0].options.time_limit = ES_AUTO;
-    if (status == ES_OK && batch->jobs[0].options.start &&
-        !can_start_from(batch->jobs[0].options.start))
-        status = es_string_set(&self->error, &batch->jobs[0].options.start, NULL);
-    return status;
+    char *job = self->record.job ? self->record.job : (char[]){""};
+    es_text text = {job, (int64_t)strlen(job), 0, false};
+
+    ES_CHECK(es_batch_parse(batch, self->ledger.path, &text, es_arguments_flags(arguments),
+                            &self->error));
+    es_options *options = &batch->jobs[0].options;
+    if (!es_arguments_has(arguments, "time_limit"))
+        options->time_limit = ES_AUTO;
+    if (options->start && !can_start_from(options->start))
+        ES_CHECK(es_string_set(&self->error, &options->start, NULL));
+    return es_path_join(&options->survey, self->record.folder, ES_SURVEY_FILE, &self->error);
 }
 
 /* The record is read again under the lock, in case another process has just finished the run. */

@@ -197,6 +197,7 @@ static es_status read_job(const es_arguments *arguments, es_batch *batch, es_err
         if (!es_arguments_has(arguments, replanned[i]))
             ES_CHECK(es_options_set(options, replanned[i], "auto", error));
     options->seed++;
+    ES_CHECK(es_string_set(error, &options->survey, NULL));
     return es_string_set(error, &options->start, NULL);
 }
 

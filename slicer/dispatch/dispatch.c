@@ -177,6 +177,8 @@ static es_status keep(worker *self, const es_slice *slice, const es_answer *answ
     facts.count = answer->vectors.columns;
     facts.matvecs = answer->matvecs;
     facts.seconds = self->solving / (double)self->task.count;
+    facts.start_seconds = self->started - all->dispatcher->epoch +
+                          (double)(slice - self->task.slices) * facts.seconds;
     snprintf(facts.device, sizeof facts.device, "%s", self->device->name);
     es_status status = es_piece_save(all->dispatcher->store, self->device, facts, answer, &piece,
                                      &self->file_seconds);

@@ -11,6 +11,7 @@ typedef struct {
     es_store *store;
     const es_listener *listener;
     uint64_t seed;
+    double epoch;          /* when the run began, on the clock of es_now */
     const es_start *start; /* or NULL */
     es_array *guards;      /* or NULL; for a plan of one task */
 

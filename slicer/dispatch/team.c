@@ -181,7 +181,9 @@ es_status es_team_open(es_team *team, const es_options *options, const es_pencil
         team->memory = (int64_t)(AUTO_SHARE * (double)es_machine_memory() / ES_MIB) * ES_MIB;
     team->reserved = PROGRAM_BYTES + THREAD_BYTES * team->threads + es_pencil_bytes(pencil);
     ES_CHECK(open_cpu(team->threads, pencil, &team->host, error));
-    return add_devices(team, &options->devices, listener, error);
+    return add_devices(
+        team, es_pencil_has_entries(pencil) ? &options->devices : &(es_device_list){.count = 1},
+        listener, error);
 }
 
 bool es_team_lose(es_team *team, es_device *device, es_status fault, int64_t slice,

@@ -21,6 +21,10 @@ struct es_solver {
     int64_t matvecs;
     es_array guards;
     es_heritage heritage;
+    es_progress_function *progress;
+    es_cancel_function *cancel;
+    void *progress_context, *cancel_context;
+    es_text warnings;
     es_error error;
 };
 
@@ -54,6 +58,7 @@ void es_solver_destroy(es_solver *solver)
     if (!solver)
         return;
     forget_results(solver);
+    es_text_free(&solver->warnings);
     es_heritage_release(&solver->heritage);
     es_options_release(&solver->options);
     free(solver);
@@ -108,6 +113,49 @@ es_result es_solver_set_sparse(es_solver *solver, es_role role, int64_t rows, in
                 offsets && columns && values);
 }
 
+es_result es_solver_set_product(es_solver *solver, es_role role, int64_t rows, int is_complex,
+                                es_product_function *product, void *context)
+{
+    return lend(solver, role,
+                (es_lent){rows, is_complex, ES_IMPLICIT, .product = {product, .context = context}},
+                product);
+}
+
+/* ---- Callbacks ---- */
+
+void es_solver_on_progress(es_solver *solver, es_progress_function *progress, void *context)
+{
+    solver->progress = progress;
+    solver->progress_context = context;
+}
+
+void es_solver_on_cancel(es_solver *solver, es_cancel_function *cancel, void *context)
+{
+    solver->cancel = cancel;
+    solver->cancel_context = context;
+}
+
+static bool should_stop(void *context)
+{
+    const es_solver *solver = context;
+    return solver->cancel && solver->cancel(solver->cancel_context);
+}
+
+static void on_progress(void *context, es_progress progress)
+{
+    const es_solver *solver = context;
+    if (solver->progress)
+        solver->progress(solver->progress_context, progress.fraction, progress.pairs);
+}
+
+static void on_event(void *context, es_event event)
+{
+    if (event.loudness == ES_WARNING)
+        es_text_add(&((es_solver *)context)->warnings, "%s\n", event.text);
+}
+
+/* ---- Running ---- */
+
 static es_status load(es_solver *solver, es_pencil *pencil)
 {
     es_matrix *matrices[] = {&pencil->A, &pencil->B};
@@ -126,18 +174,16 @@ static es_status load(es_solver *solver, es_pencil *pencil)
 }
 
 /* The last results become the start, if there are any that fit. */
-static es_status take_start(es_solver *solver, int64_t rows, es_start *start)
+static void take_start(es_solver *solver, int64_t rows, es_start *start)
 {
     const es_pairs *pairs = &solver->pairs;
     if (!solver->vectors.memory || pairs->rows != rows)
-        return solver->options.start ? es_start_open(start, solver->options.start, &solver->error)
-                                     : ES_OK;
+        return;
     start->vectors = (es_array){es_element_of_doubles(es_is_complex(pairs->scalar)), rows,
                                 pairs->count, true, .data = solver->vectors.memory};
     start->guards = solver->guards;
     solver->vectors.memory = NULL;
     solver->guards = (es_array){0};
-    return ES_OK;
 }
 
 static void keep_results(es_solver *solver, es_run *run)
@@ -156,16 +202,18 @@ es_result es_solver_run_next(es_solver *solver)
     es_error *error = &solver->error;
     es_options options = es_heritage_options(&solver->heritage, &solver->options);
     es_pencil pencil = {0};
-    es_start start = {0};
+    es_prior prior = {0};
     es_run run = {0};
+    es_listener listener = {solver, should_stop, on_progress, on_event, NULL};
     double started = es_now();
     int threads = es_machine_use_threads(options.threads);
 
+    es_text_free(&solver->warnings);
     ES_TRY(load(solver, &pencil));
-    ES_TRY(take_start(solver, pencil.A.rows, &start));
+    take_start(solver, pencil.A.rows, &prior.start);
     forget_results(solver);
     es_heritage_give(&solver->heritage, &pencil);
-    ES_TRY(es_run_plan_from(&run, &options, &pencil, &start, (es_listener){0}, started, error));
+    ES_TRY(es_run_plan_from(&run, &options, &pencil, &prior, listener, started, error));
     ES_TRY(es_run_solve(&run, &solver->vectors, 0, error));
     ES_TRY(es_heritage_take(&solver->heritage, &run, error));
     keep_results(solver, &run);
@@ -177,7 +225,7 @@ done:
     es_result result =
         status == ES_OK && run.ending != ES_SOLVED ? ES_INCOMPLETE : es_result_of(status);
     es_run_close(&run);
-    es_start_release(&start);
+    es_start_release(&prior.start);
     es_pencil_release(&pencil);
     es_machine_use_threads(threads);
     return result;
@@ -193,6 +241,11 @@ es_result es_solver_run(es_solver *solver)
 const char *es_solver_message(const es_solver *solver)
 {
     return solver->error.message;
+}
+
+const char *es_solver_warnings(const es_solver *solver)
+{
+    return es_text_string(&solver->warnings);
 }
 
 int64_t es_solver_rows(const es_solver *solver)

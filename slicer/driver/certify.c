@@ -34,7 +34,8 @@ es_status es_certify_decide(es_run *run, es_error *error)
         wish = ES_NO;
     run->certifies =
         wish == ES_YES ||
-        (wish == ES_WHEN_CHEAP && analysis->order && analysis->drop == 0 &&
+        (wish == ES_WHEN_CHEAP && es_pencil_has_entries(&run->pencil) && analysis->order &&
+         analysis->drop == 0 &&
          es_certify_seconds(run) < CHEAP * run->plan.seconds + 0.2 * analysis->is_settled);
     if (!run->certifies)
         return ES_OK;

@@ -179,7 +179,7 @@ static void explain(es_run *run, double polynomial, const es_plan *factored, boo
     es_word rival = es_format_seconds(polynomial * run->survey.pace);
     if (!factored->slices)
         snprintf(run->why, sizeof run->why, "%s",
-                 !es_can_factor() ? "this build cannot factor"
+                 !es_can_factor_pencil(&run->pencil) ? "nothing can be factored"
                  : run->analysis.order
                      ? "the factor would be too large to gain"
                      : "polynomials are quick enough that no factorization was weighed");
@@ -285,7 +285,7 @@ static es_status choose(es_run *run, es_error *error)
     if (es_is_auto(&run->options->slices) && !run->slices_only)
         ES_TRY(choose_whole(run, &whole, error));
     double at_once = !whole.slices ? INFINITY : whole.seconds < BLINK ? 0 : whole.seconds;
-    if (es_can_factor() && at_once > 0)
+    if (es_can_factor_pencil(&run->pencil) && at_once > 0)
         ES_TRY(try_factoring(run, fmin(rival, at_once), &factored, &parts, error));
     if (at_once > rival &&
         (!factored.slices || factored.seconds > rival || !es_plan_fits(&run->planner, &factored))) {
@@ -293,7 +293,7 @@ static es_status choose(es_run *run, es_error *error)
                             &run->plan, error));
         rival = run->plan.seconds * (run->survey.density.knots ? CENSUS_DOUBT : 1);
     }
-    if (es_can_factor() && at_once > 0)
+    if (es_can_factor_pencil(&run->pencil) && at_once > 0)
         ES_TRY(try_factoring(run, fmin(rival, at_once), &factored, &parts, error));
 
     bool fits = factored.slices && es_plan_fits(&run->planner, &factored);

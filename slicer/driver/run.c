@@ -1,20 +1,16 @@
-/* The first half of a run: devices, survey and plan. choose.c picks the plan, and solve.c has the
- * second half. */
+/* The first half of a run: devices, survey and plan. study.c takes the survey, choose.c picks the
+ * plan, and solve.c has the second half. */
 #include "driver/run.h"
 
 #include "core/machine.h"
 #include "core/number.h"
 #include "driver/certify.h"
 #include "driver/warm.h"
-#include "plan/census.h"
 #include "plan/cost.h"
-#include "plan/ordering.h"
-#include "plan/overlap.h"
 #include "plan/selection.h"
 #include "plan/whole.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 static bool is_out_of_time(const es_run *run)
 {
@@ -58,28 +54,6 @@ bool es_run_continues(const es_run *run)
             (es_is_auto(&options->method) && es_is_auto(&options->degree)));
 }
 
-static es_status take_survey(es_run *run, es_error *error)
-{
-    for (bool regrouped = true; regrouped;) {
-        es_device *device = es_team_fastest(&run->team);
-        int threads = es_device_enter(device);
-        es_survey_release(&run->survey);
-        es_status status = es_survey_take(
-            &run->survey, device, run->pencil.units, es_run_continues(run) ? NULL : &run->selector,
-            (uint64_t)run->options->seed, (es_interrupt){should_stop, run});
-        es_device_leave(threads);
-        es_factors_release(device);
-        es_factors_release(run->team.host);
-        if (status != ES_OK && !es_team_lose(&run->team, device, status, -1, &run->client)) {
-            *error = device->error;
-            return status;
-        }
-        ES_CHECK(es_team_regroup(&run->team, &run->client, &regrouped, error));
-    }
-    run->matvecs = run->survey.matvecs;
-    return ES_OK;
-}
-
 void es_run_make_planner(es_run *run)
 {
     run->planner = es_planner_make(&run->survey, run->team.devices, run->team.count,
@@ -117,20 +91,6 @@ es_range es_run_interval_for(const es_run *run, double count)
     return range;
 }
 
-static es_status study_overlap(es_run *run, es_error *error)
-{
-    es_device *host = run->team.host;
-    int threads = es_device_enter(host);
-    es_status status =
-        es_overlap_study(&run->pencil, host, run->options->tolerance, (uint64_t)run->options->seed);
-    es_device_leave(threads);
-    if (status != ES_OK)
-        *error = host->error;
-    else if (!run->pencil.inverse_degree)
-        es_team_reserve(&run->team, es_cost_factor_bytes(&run->analysis, false));
-    return status;
-}
-
 es_counter es_run_counter(const es_run *run, int most)
 {
     int64_t fitting =
@@ -139,18 +99,6 @@ es_counter es_run_counter(const es_run *run, int most)
                         &run->analysis,
                         (int)es_max(es_min(es_min(most, run->team.threads), fitting), 1),
                         {0}};
-}
-
-static es_status take_census(es_run *run, es_error *error)
-{
-    ES_CHECK(es_order_settle(&run->pencil, error));
-    es_counter counter = es_run_counter(run, 1);
-    es_status status =
-        es_census_take(&run->survey, &counter, &run->selector, (es_interrupt){should_stop, run});
-    es_counter_close(&counter);
-    if (status != ES_OK)
-        *error = counter.host->error;
-    return status;
 }
 
 static es_status check_start(const es_run *run, es_error *error)
@@ -164,31 +112,36 @@ static es_status check_start(const es_run *run, es_error *error)
     return ES_OK;
 }
 
-/* A run that continues takes every vector, so a few of them are enough to predict its time. */
-static es_status appraise_start(es_run *run, es_error *error)
+static es_status check_implicit(const es_options *options, es_error *error)
 {
-    enum { FEW = 8 };
-    es_device *host = run->team.host;
-    es_start sample = {.vectors = run->start.vectors};
-    bool is_sampled = es_run_continues(run) && sample.vectors.columns && sample.vectors.by_columns;
-
-    sample.vectors.columns = es_min(sample.vectors.columns, FEW);
-    es_status status = es_start_appraise(is_sampled ? &sample : &run->start, host);
-    if (is_sampled)
-        run->start.residual = sample.residual;
-    free(sample.values);
-    if (status != ES_OK)
-        *error = host->error;
-    return status;
+    const es_series *methods = &options->method;
+    for (int64_t i = 0; i < (methods->is_list ? methods->count : 1); i++) {
+        es_method method = (es_method)es_series_at(methods, i);
+        if (es_method_factors(method) || method == ES_METHOD_PARTITION)
+            return ES_REFUSE(error, "method: %s needs entries, and not only products",
+                             es_method_names[method]);
+    }
+    if (options->certify == ES_YES)
+        return ES_REFUSE(error, "certify: it needs entries, and not only products");
+    if (options->devices.count > 1 || options->devices.items->kind != ES_DEVICE_CPU)
+        return ES_REFUSE(error, "devices: a caller's product runs on one CPU device");
+    return ES_OK;
 }
 
-static es_status plan(es_run *run, es_error *error)
+static es_status plan(es_run *run, const es_prior *prior, es_error *error)
 {
     const es_options *options = run->options;
-    run->fingerprint = es_pencil_fingerprint(&run->pencil);
+    run->fingerprint =
+        prior->fingerprint ? prior->fingerprint : es_pencil_fingerprint(&run->pencil);
     run->store.identity =
         es_hash_bytes(run->fingerprint, &options->tolerance, sizeof options->tolerance);
     ES_CHECK(es_selection_check(&options->selector, run->pencil.A.rows, error));
+    if (options->start && !es_start_count(&run->start)) {
+        es_start_release(&run->start);
+        ES_CHECK(es_start_open(&run->start, options->start, error));
+    }
+    if (!es_pencil_has_entries(&run->pencil))
+        ES_CHECK(check_implicit(options, error));
     ES_CHECK(check_start(run, error));
     run->seconds.read = es_now() - run->started;
 
@@ -198,37 +151,35 @@ static es_status plan(es_run *run, es_error *error)
                          (es_event){"keep", NULL, -1, "the overlap's factor was kept", ES_QUIET});
     ES_CHECK(es_team_open(&run->team, options, &run->pencil, &run->listener, error));
     run->pencil.spare = run->team.memory - run->team.reserved;
-    if (run->pencil.B.rows)
-        ES_CHECK(study_overlap(run, error));
-    if (es_start_count(&run->start))
-        ES_CHECK(appraise_start(run, error));
-    ES_CHECK(take_survey(run, error));
-    if (run->survey.wants_census)
-        ES_CHECK(take_census(run, error));
+    run->seconds.solve = run->preparing = es_now() - run->started - run->seconds.read;
+
+    ES_CHECK(es_run_study(run, prior, error));
     ES_CHECK(es_run_make_plan(run, error));
     ES_CHECK(es_certify_decide(run, error));
-    run->seconds.plan = es_now() - run->started - run->seconds.read;
+    run->seconds.plan = es_now() - run->started - run->seconds.read - run->preparing;
     return check_fit(run, error);
 }
 
 es_status es_run_plan_from(es_run *run, const es_options *options, es_pencil *pencil,
-                           es_start *start, es_listener listener, double started, es_error *error)
+                           es_prior *prior, es_listener listener, double started, es_error *error)
 {
     *run = (es_run){.options = options,
                     .client = listener,
                     .listener = {run, should_stop, pass_progress, pass_event, pass_piece},
                     .started = started,
                     .pencil = *pencil,
-                    .start = *start,
+                    .start = prior->start,
+                    .earlier_seconds = prior->seconds,
+                    .known_count = -1,
                     .selector = es_selection_simplify(options->selector, pencil->A.rows)};
     run->pencil.analysis = &run->analysis;
     run->store =
         (es_store){.rows = pencil->A.rows,
                    .scalar = es_scalar_of(pencil->A.is_complex || pencil->B.is_complex, true)};
     *pencil = (es_pencil){0};
-    *start = (es_start){0};
+    prior->start = (es_start){0};
     int threads = es_machine_use_threads(options->threads);
-    es_status status = plan(run, error);
+    es_status status = plan(run, prior, error);
     es_machine_use_threads(threads);
     return status;
 }
@@ -236,26 +187,26 @@ es_status es_run_plan_from(es_run *run, const es_options *options, es_pencil *pe
 es_status es_run_plan(es_run *run, const es_options *options, es_pencil *pencil,
                       es_listener listener, double started, es_error *error)
 {
-    es_start start = {0};
-    *run = (es_run){0};
-    es_status status = options->start ? es_start_open(&start, options->start, error) : ES_OK;
-    if (status == ES_OK)
-        status = es_run_plan_from(run, options, pencil, &start, listener, started, error);
-    es_start_release(&start);
-    return status;
+    return es_run_plan_from(run, options, pencil, &(es_prior){0}, listener, started, error);
 }
 
 double es_run_estimated_count(const es_run *run)
 {
     if (run->selector.kind != ES_SELECT_INTERVAL)
         return (double)(run->selector.last - run->selector.first + 1);
+    if (run->known_count >= 0)
+        return (double)run->known_count;
     return es_density_count(&run->survey.density, es_survey_range(&run->survey, run->interval));
+}
+
+double es_run_nominal_seconds(const es_run *run)
+{
+    return run->plan.seconds + (run->certifies ? es_certify_seconds(run) : 0);
 }
 
 double es_run_predicted_seconds(const es_run *run)
 {
-    return run->seconds.plan +
-           (run->plan.seconds + (run->certifies ? es_certify_seconds(run) : 0)) * run->survey.pace;
+    return run->seconds.plan + run->preparing + es_run_nominal_seconds(run) * run->survey.pace;
 }
 
 int64_t es_run_predicted_bytes(const es_run *run)

@@ -11,11 +11,21 @@ typedef struct {
     double read, plan, solve, merge, write, total;
 } es_seconds;
 
+/* What a caller knows from earlier runs. Starts zeroed. */
+typedef struct {
+    es_start start;       /* in place of any that the job names */
+    const double *values; /* that the run which took the job's `survey` found */
+    int64_t count;
+    uint64_t fingerprint; /* of the pencil, unless it is 0 */
+    double seconds;       /* that earlier attempts at this run took */
+} es_prior;
+
 /* A run holds pointers to itself, so it must not be moved. */
 typedef struct {
     const es_options *options;
     es_listener client, listener; /* the caller's; and that with the time limit added */
-    double started;
+    double started, earlier_seconds;
+    double preparing; /* the matrix and the devices, which counts as solving */
 
     es_pencil pencil;     /* normalized */
     es_analysis analysis; /* once a factorization has been weighed */
@@ -24,6 +34,8 @@ typedef struct {
     es_team team;
     es_selector selector; /* simplified */
     es_survey survey;
+    bool is_recalled;    /* from a file */
+    int64_t known_count; /* in the interval, or -1 */
     es_planner planner;
     es_range interval; /* in the user's units */
     es_plan plan;
@@ -46,10 +58,9 @@ typedef struct {
 es_status es_run_plan(es_run *run, const es_options *options, es_pencil *pencil,
                       es_listener listener, double started, es_error *error);
 
-/* The same from a start of the caller's, which is taken over, in place of any that the job names.
- */
+/* The same with a prior, whose start is taken over. */
 es_status es_run_plan_from(es_run *run, const es_options *options, es_pencil *pencil,
-                           es_start *start, es_listener listener, double started, es_error *error);
+                           es_prior *prior, es_listener listener, double started, es_error *error);
 
 /* Keep finished slices as checkpoints in this folder, and take in those that it already holds.
  * Without this call they stay in memory. */
@@ -62,6 +73,7 @@ void es_run_close(es_run *run);
 
 /* What the plan predicts. */
 double es_run_estimated_count(const es_run *run);
+double es_run_nominal_seconds(const es_run *run);
 double es_run_predicted_seconds(const es_run *run);
 int64_t es_run_predicted_bytes(const es_run *run);
 
@@ -82,6 +94,9 @@ static inline void es_run_warn(const es_run *run, const char *kind, const char *
 {
     es_listener_tell(&run->client, (es_event){kind, NULL, -1, text, ES_WARNING});
 }
+
+/* The first step of planning: the survey, taken or recalled. */
+es_status es_run_study(es_run *run, const es_prior *prior, es_error *error);
 
 /* For solve.c, which plans again when devices, bounds or the interval change. */
 void es_run_make_planner(es_run *run);

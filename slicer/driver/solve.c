@@ -43,6 +43,7 @@ static es_status dispatch_missing(es_run *run, const es_plan *plan, es_error *er
                                 .planner = &run->planner,
                                 .store = &run->store,
                                 .listener = &run->listener,
+                                .epoch = run->started - run->earlier_seconds,
                                 .seed =
                                     (uint64_t)run->options->seed + ((uint64_t)run->recounts << 62)};
     es_plan missing = {0};

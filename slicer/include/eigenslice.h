@@ -54,6 +54,25 @@ ES_API es_result es_solver_set_sparse(es_solver *solver, es_role role, int64_t r
                                       const int64_t *offsets, const int32_t *columns,
                                       const double *values);
 
+/* y <- the matrix times x, for so many vectors, which lie one after another. Any result but 0 ends
+ * the run with ES_FAILURE. It is called on the thread that called run, or on one other at a time.
+ */
+typedef int es_product_function(void *context, int64_t vectors, const double *x, double *y);
+
+/* No entries, but only products. The run is then on the CPU and factors nothing, so an overlap that
+ * is given this way must be well conditioned. */
+ES_API es_result es_solver_set_product(es_solver *solver, es_role role, int64_t rows,
+                                       int is_complex, es_product_function *product, void *context);
+
+/* These are called often during a run, from any of its threads but never two at once, and must not
+ * use the solver. `fraction` is of the predicted work, and `pairs` counts those in finished slices.
+ * When `cancel` returns other than 0 the run soon ends with ES_INCOMPLETE. NULL removes a function.
+ */
+typedef void es_progress_function(void *context, double fraction, int64_t pairs);
+typedef int es_cancel_function(void *context);
+ES_API void es_solver_on_progress(es_solver *solver, es_progress_function *progress, void *context);
+ES_API void es_solver_on_cancel(es_solver *solver, es_cancel_function *cancel, void *context);
+
 /* Read the matrix, plan, solve and merge, all in memory. Earlier results are freed. */
 ES_API es_result es_solver_run(es_solver *solver);
 
@@ -63,6 +82,9 @@ ES_API es_result es_solver_run_next(es_solver *solver);
 
 /* Why the last call to set or run did not succeed. The solver owns the string. */
 ES_API const char *es_solver_message(const es_solver *solver);
+
+/* What the last run warned of, a line each. The solver owns the string. */
+ES_API const char *es_solver_warnings(const es_solver *solver);
 
 /* The results of the last run. The solver owns the arrays until it runs again or is destroyed. */
 ES_API int64_t es_solver_rows(const es_solver *solver);

@@ -93,6 +93,8 @@ static es_status complete(es_options *options, const char *file, es_error *error
     ES_CHECK(settle_matrix(&options->matrix, error));
     if (options->overlap)
         ES_CHECK(settle_matrix(&options->overlap, error));
+    if (options->survey)
+        ES_CHECK(make_absolute(&options->survey, error));
     if (options->start)
         ES_CHECK(make_absolute(&options->start, error));
     return locate_ledger(options, error);

@@ -31,6 +31,23 @@ static const char *const migrations[] = {
     "ALTER TABLE runs ADD COLUMN saved_matvecs INTEGER;"
     "ALTER TABLE runs ADD COLUMN saved_seconds REAL;"
     "CREATE INDEX runs_by_folder ON runs (folder);",
+
+    "ALTER TABLE runs ADD COLUMN pace REAL;"
+    "ALTER TABLE runs ADD COLUMN method TEXT;"
+    "ALTER TABLE runs ADD COLUMN device TEXT;"
+    "ALTER TABLE slices ADD COLUMN start_seconds REAL;"
+    "UPDATE runs SET (method, device) = (SELECT group_concat(DISTINCT method),"
+    " group_concat(DISTINCT device) FROM slices WHERE slices.run = runs.run);"
+    "CREATE INDEX runs_by_matrix ON runs (fingerprint);"
+    "CREATE INDEX runs_listed ON runs (run, name, matrix, method, device, status, started,"
+    " read_seconds, plan_seconds, solve_seconds, merge_seconds, write_seconds, total_seconds);"
+    "CREATE VIEW run_summaries AS SELECT run, name, started, status, completeness, reason, matrix,"
+    " overlap, fingerprint, \"rows\", entries, method, device, count, max_residual, matvecs,"
+    " peak_bytes, read_seconds, plan_seconds, solve_seconds, merge_seconds, write_seconds,"
+    " total_seconds, predicted_seconds, previous, host, version, folder FROM runs;"
+    "CREATE VIEW run_slices AS SELECT run, \"index\" AS slice, low, high, status, method, degree,"
+    " device, count, matvecs, start_seconds, seconds, predicted_seconds FROM slices;"
+    "CREATE VIEW run_events AS SELECT run, seconds, kind, slice, device, text FROM events;",
 };
 
 es_status es_database_check(const es_database *database, int code)

@@ -125,11 +125,17 @@ es_status es_ledger_add(const es_database *ledger, es_record *record, const char
 
 static es_status update(const es_database *ledger, const es_record *record, const es_events *events)
 {
-    char sql[64];
+    char sql[200];
     snprintf(sql, sizeof sql, "DELETE FROM slices WHERE run = %" PRId64, record->run);
     ES_CHECK(es_database_execute(ledger, sql));
     ES_CHECK(write_rows(ledger, &runs, record->run, record, 1));
     ES_CHECK(write_rows(ledger, &slices, record->run, record->slices, record->slice_count));
+    snprintf(sql, sizeof sql,
+             "UPDATE runs SET (method, device) = (SELECT group_concat(DISTINCT method), "
+             "group_concat(DISTINCT device) FROM slices WHERE slices.run = runs.run) WHERE run = "
+             "%" PRId64,
+             record->run);
+    ES_CHECK(es_database_execute(ledger, sql));
     return write_rows(ledger, &events_table, record->run, events->items, events->count);
 }
 
@@ -187,13 +193,6 @@ static es_status read_rows(const es_database *ledger, const table *from, int64_t
 done:
     sqlite3_finalize(statement);
     return status;
-}
-
-es_status es_ledger_after(const es_database *ledger, int64_t run, int64_t *next)
-{
-    char sql[80];
-    snprintf(sql, sizeof sql, "SELECT min(run) FROM runs WHERE run > %" PRId64, run);
-    return es_database_integer(ledger, sql, next);
 }
 
 es_status es_ledger_owner(const es_database *ledger, const char *folder, int64_t *run)

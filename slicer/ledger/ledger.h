@@ -34,9 +34,6 @@ es_status es_ledger_find(const es_database *ledger, const char *name, int64_t *r
 /* The number of the run that has this folder, or 0. */
 es_status es_ledger_owner(const es_database *ledger, const char *folder, int64_t *run);
 
-/* The number of the next run after `run`, or 0. */
-es_status es_ledger_after(const es_database *ledger, int64_t run, int64_t *next);
-
 /* A run that is recorded as running, but whose process is gone, is given as incomplete. Release the
  * record whatever this returns. */
 es_status es_ledger_load(const es_database *ledger, int64_t run, es_record *record);

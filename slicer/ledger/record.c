@@ -5,6 +5,7 @@
 #include "device/cpu/cpu.h"
 #include "eigenslice.h"
 #include "job/job.h"
+#include "plan/saved.h"
 
 #include <archive.h>
 #include <inttypes.h>
@@ -51,6 +52,7 @@ const es_field es_run_fields[] = {
     RUN(REAL, estimated_count, false),
     RUN(REAL, predicted_seconds, false),
     RUN(INTEGER, predicted_bytes, false),
+    RUN(REAL, pace, false),
     {0},
 };
 
@@ -67,6 +69,7 @@ const es_field es_slice_fields[] = {
     SLICE(INTEGER, count),
     SLICE(INTEGER, matvecs),
     SLICE(REAL, seconds),
+    SLICE(REAL, start_seconds),
     SLICE(REAL, estimated_count),
     SLICE(REAL, predicted_seconds),
     {0},
@@ -90,6 +93,58 @@ es_label es_fingerprint_label(uint64_t fingerprint)
 bool es_label_is(es_label label, const char *text)
 {
     return !strcmp(label.text, text);
+}
+
+const char *const es_phase_names[ES_PHASES] = {"read", "plan", "solve", "merge", "write", "total"};
+
+double es_phase_seconds(const es_record *record, int phase)
+{
+    const es_seconds *all = &record->seconds;
+    return (double[ES_PHASES]){
+        all->read, all->plan, all->solve, all->merge, all->write, all->total}[phase];
+}
+
+double es_record_work(const es_record *record)
+{
+    return record->seconds.plan + record->seconds.solve + record->seconds.merge;
+}
+
+es_word es_record_methods(const es_record *record)
+{
+    es_word word = {{0}};
+    for (int64_t i = 0; i < record->slice_count; i++) {
+        const char *method = record->slices[i].method.text;
+        size_t length = strlen(word.text);
+        if (!strstr(word.text, method) && length + strlen(method) + 2 <= sizeof word.text)
+            strcpy(stpcpy(word.text + length, length ? "+" : ""), method);
+    }
+    return word;
+}
+
+int es_record_devices(const es_record *record, es_label *devices)
+{
+    int count = 0;
+    for (int64_t i = 0; i < record->slice_count && count < ES_MOST_DEVICES; i++) {
+        es_label device = record->slices[i].device;
+        int at = 0;
+        while (at < count && strverscmp(devices[at].text, device.text) < 0)
+            at++;
+        if (!*device.text || (at < count && es_label_is(devices[at], device.text)))
+            continue;
+        memmove(devices + at + 1, devices + at, (size_t)(count++ - at) * sizeof *devices);
+        devices[at] = device;
+    }
+    return count;
+}
+
+const char *es_setting_of(const char *settings, const char *key)
+{
+    size_t length = strlen(key);
+    for (const char *line = settings; line && *line;
+         line += strcspn(line, "\n"), line += *line != '\0')
+        if (!strncmp(line, key, length) && !strncmp(line + length, ": ", 2))
+            return line + length + 2;
+    return "";
 }
 
 static es_status describe_software(es_record *record, es_error *error)
@@ -140,6 +195,7 @@ static es_status resolve_settings(es_record *record, const es_run *run, es_error
     resolved.certify = run->certifies ? ES_YES : ES_NO;
     if (!resolved.vectors && record->previous) /* a sequence does not keep them */
         resolved.start = NULL;
+    resolved.survey = (char[]){ES_SURVEY_FILE};
     resolved.gpu_kernel = run->team.gpu_kernel;
     if (resolved.selector.kind == ES_SELECT_INTERVAL) {
         ES_CHECK(es_recipe_of(&run->plan, &recipe, error));
@@ -177,6 +233,7 @@ static es_slice_record slice_of(const es_piece_facts *facts, const char *status,
                              .count = facts->count,
                              .matvecs = facts->matvecs,
                              .seconds = facts->seconds,
+                             .start_seconds = facts->start_seconds,
                              .estimated_count = facts->estimated_count,
                              .predicted_seconds = facts->predicted_seconds * pace};
 }
@@ -243,6 +300,9 @@ es_status es_record_result(es_record *record, const es_run *run, es_error *error
     record->count = pairs->count;
     record->matvecs = run->matvecs;
     record->peak_bytes = es_machine_peak_bytes();
+    if (is_complete && run->earlier_seconds == 0 && es_run_nominal_seconds(run) > 0)
+        record->pace = (run->seconds.solve - run->preparing + run->seconds.merge) /
+                       es_run_nominal_seconds(run);
     record->max_residual = 0;
     for (int64_t i = 0; i < record->slice_count; i++)
         record->slices[i].count = 0;

@@ -2,6 +2,7 @@
 #ifndef ES_LEDGER_RECORD_H
 #define ES_LEDGER_RECORD_H
 
+#include "core/number.h"
 #include "driver/run.h"
 
 typedef struct {
@@ -13,7 +14,7 @@ typedef struct {
     double low, high;
     es_label status, method, filter, device;
     int64_t degree, width, count, matvecs;
-    double seconds, estimated_count, predicted_seconds;
+    double seconds, start_seconds, estimated_count, predicted_seconds;
 } es_slice_record;
 
 typedef struct {
@@ -35,6 +36,7 @@ typedef struct {
     es_label version;
     double estimated_count, predicted_seconds;
     int64_t predicted_bytes;
+    double pace; /* measured over nominal seconds; 0 unless it was solved in one go */
 
     es_slice_record *slices;
     int64_t slice_count, slice_capacity;
@@ -55,6 +57,23 @@ extern const es_field es_run_fields[], es_slice_fields[];
 es_label es_label_of(const char *text);
 es_label es_fingerprint_label(uint64_t fingerprint);
 bool es_label_is(es_label label, const char *text);
+
+/* The phases of a run, and last of all their total. */
+enum { ES_PHASES = 6 };
+extern const char *const es_phase_names[ES_PHASES];
+double es_phase_seconds(const es_record *record, int phase);
+
+/* Seconds without reading and writing. */
+double es_record_work(const es_record *record);
+
+/* Such as `filter-bank+lanczos`. */
+es_word es_record_methods(const es_record *record);
+
+/* The devices that solved a slice, in the order of their names; at most ES_MOST_DEVICES. */
+int es_record_devices(const es_record *record, es_label *devices);
+
+/* The value of a key in a resolved job, up to the end of its line; or an empty line. */
+const char *es_setting_of(const char *settings, const char *key);
 
 /* Fill in what is known before, and after, planning and solving. */
 es_status es_record_start(es_record *record, const es_options *options, es_error *error);

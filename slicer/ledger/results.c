@@ -3,6 +3,7 @@
 #include "core/memory.h"
 #include "core/number.h"
 #include "matrix/source.h"
+#include "plan/saved.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -117,6 +118,19 @@ es_status es_results_read_values(const char *folder, es_pairs *pairs, es_error *
     es_source_close(&source);
     free(path);
     return status;
+}
+
+bool es_results_read_survey(const char *folder, es_survey *survey)
+{
+    uint64_t fingerprint;
+    es_error ignored;
+    char *path = NULL;
+
+    *survey = (es_survey){0};
+    bool is_whole = folder && es_path_join(&path, folder, ES_SURVEY_FILE, &ignored) == ES_OK &&
+                    es_survey_load(survey, &fingerprint, path, &ignored) == ES_OK;
+    free(path);
+    return is_whole;
 }
 
 es_status es_results_open_vectors(const char *folder, es_pairs *pairs, es_error *error)

@@ -26,6 +26,9 @@ void es_results_remove_vectors(const char *folder);
 /* Read the values, and the residuals that are claimed for them. */
 es_status es_results_read_values(const char *folder, es_pairs *pairs, es_error *error);
 
+/* Whether a folder, which may be NULL, has a whole survey. Release that whatever this returns. */
+bool es_results_read_survey(const char *folder, es_survey *survey);
+
 /* Open the pairs' tape on the vectors, which must have the pairs' shape and type. */
 es_status es_results_open_vectors(const char *folder, es_pairs *pairs, es_error *error);
 

@@ -14,7 +14,7 @@ typedef struct {
     int64_t is_solved;                     /* else it holds only what had converged */
     int64_t is_proved, is_ranked, skipped; /* see es_proof */
     int64_t count, matvecs;
-    double seconds;
+    double seconds, start_seconds; /* the second is into the run */
     char device[24];
 } es_piece_facts;
 

@@ -6,6 +6,9 @@
 
 #include <math.h>
 
+/* A caller's product is taken to cost this many passes over its vectors. */
+#define IMPLICIT_PASSES 40.0
+
 enum { PROBE_STEPS = 9, LOOKS = 2, STEPS_A_PASS = 5 }; /* typical of a slice */
 
 /* Its products run nearer the peak than skinny ones do. */
@@ -24,6 +27,10 @@ double es_cost_product_with(const es_device *device, es_operand operand, es_scal
     const es_matrix *A = operand == ES_A ? device->matrix : device->overlap;
     if (A->storage == ES_DENSE)
         return dense_product(device, scalar, columns);
+    if (A->storage == ES_IMPLICIT)
+        return device->speed.latency + IMPLICIT_PASSES *
+                                           (double)(A->rows * columns * es_scalar_bytes(scalar)) /
+                                           device->speed.stream;
     double row = (double)(columns * es_scalar_bytes(scalar)),
            entries = (double)es_matrix_entries(A);
     double sweeps = ceil(row / (double)device->panel_bytes),

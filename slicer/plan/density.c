@@ -159,3 +159,22 @@ double es_density_error(const es_density *density, es_range range)
     return 2 * sqrt(2 * count * fmax(1 - count / all, 0) / density->freedom) +
            smearing_at(density, range.low) + smearing_at(density, range.high);
 }
+
+/* The count under the range stays as it was, and what is over it makes up the difference. */
+void es_density_correct(es_density *density, es_range range, const double *values, int64_t count)
+{
+    double all = density->below[density->points],
+           over = all - es_density_below(density, range.high);
+    double under = fmin(es_density_below(density, range.low), all - (double)count);
+    double share = over > 0 ? (all - under - (double)count) / over : 0;
+    for (int64_t point = 1, passed = 0; point < density->points; point++) {
+        double x =
+            es_value_at_angle(density->bounds, ES_PI * (double)point / (double)density->points);
+        double *below = &density->below[point];
+        while (passed < count && values[passed] < x)
+            passed++;
+        *below = x < range.low     ? fmin(*below, under)
+                 : x <= range.high ? under + (double)passed
+                                   : all - share * (all - *below);
+    }
+}

@@ -18,6 +18,9 @@ es_status es_density_estimate(es_density *density, const es_probe *probe, es_ran
                               int64_t rows, es_error *error);
 void es_density_release(es_density *density);
 
+/* Put right an estimate from a probe, given every eigenvalue in a range, ascending. */
+void es_density_correct(es_density *density, es_range range, const double *values, int64_t count);
+
 double es_density_below(const es_density *density, double x);
 double es_density_count(const es_density *density, es_range range);
 

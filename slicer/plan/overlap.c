@@ -56,6 +56,11 @@ static es_status probe_inverse(es_device *host, es_random *random, es_range *bou
     es_filter filter = {.apply = solve};
     es_probe probe;
 
+    if (host->overlap->storage == ES_IMPLICIT)
+        return ES_REFUSE(
+            &host->error,
+            "overlap: its condition number is over %.0f, so it must be given by its entries",
+            WELL_CONDITIONED);
     ES_CHECK(es_order_settle(host->pencil, &host->error));
     int64_t needed = es_cost_factor_bytes(host->pencil->analysis, false);
     if (needed > host->pencil->spare)
@@ -72,6 +77,12 @@ static es_status probe_inverse(es_device *host, es_random *random, es_range *bou
                      "overlap: it is not positive definite: it is singular to rounding");
 }
 
+void es_overlap_accept(es_pencil *pencil, es_range bounds, double tolerance)
+{
+    pencil->overlap_bounds = bounds;
+    pencil->inverse_degree = es_inverse_degree(bounds, es_clamp(1e-4 * tolerance, 1e-16, 1e-13));
+}
+
 es_status es_overlap_study(es_pencil *pencil, es_device *host, double tolerance, uint64_t seed)
 {
     es_status status = ES_OK;
@@ -86,8 +97,7 @@ es_status es_overlap_study(es_pencil *pencil, es_device *host, double tolerance,
         status = ES_REFUSE(&host->error,
                            "overlap: it is not positive definite: it has a negative eigenvalue");
     else if (WELL_CONDITIONED * bounds.outer.low > bounds.outer.high)
-        pencil->inverse_degree =
-            es_inverse_degree(bounds.outer, es_clamp(1e-4 * tolerance, 1e-16, 1e-13));
+        es_overlap_accept(pencil, bounds.outer, tolerance);
     else
         status = probe_inverse(host, &random, &pencil->overlap_bounds);
 done:

@@ -7,6 +7,7 @@
 #include "plan/schedule.h"
 #include "plan/whole.h"
 
+enum { MANY_A_DEVICE = 16 }; /* slices, at which the queue evens them out well enough */
 enum { FEWEST_IN_A_SLICE = 8, NARROW_BANK = 8, WIDE_BANK = 16 };
 
 es_planner es_planner_make(const es_survey *survey, es_device *const *devices, int device_count,
@@ -103,7 +104,11 @@ static es_status plan_singly(const es_brief *brief, es_plan *plan)
         ES_CHECK(choose_count(brief, plan));
     else
         ES_CHECK(es_draft(brief, count_given(brief), plan, NULL));
-    return brief->recipe.slices.is_list ? ES_OK : es_draft_balance(brief, plan);
+    if (brief->recipe.slices.is_list ||
+        (plan->count > MANY_A_DEVICE * (int64_t)brief->planner->device_count &&
+         es_plan_fits(brief->planner, plan)))
+        return ES_OK;
+    return es_draft_balance(brief, plan);
 }
 
 /* ---- The filter bank ---- */

@@ -25,7 +25,7 @@ static es_status weigh_census(es_survey *survey, es_device *device, double spent
 {
     const es_pencil *pencil = device->pencil;
     if (!pencil || !pencil->analysis || !(is_last || spent > 5 * es_order_seconds(pencil)) ||
-        !es_can_factor())
+        !es_can_factor_pencil(pencil))
         return ES_OK;
     ES_CHECK(es_order_quickly(pencil, &device->error));
     survey->wants_census =
@@ -52,7 +52,7 @@ static void take_norms(es_survey *survey, const es_pencil *pencil)
 
 /* The density is sharp enough when the wanted range is several smears wide, or when hardly any
  * eigenvalues lie within a smear of it. */
-static bool is_sharp(const es_survey *survey, const es_selector *selector)
+bool es_survey_is_sharp(const es_survey *survey, const es_selector *selector)
 {
     const es_density *density = &survey->density;
     es_range bounds = survey->bounds;
@@ -97,7 +97,7 @@ es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
         survey->bounds = bounds.outer;
         survey->ritz = bounds.inner;
         ES_TRY(es_density_estimate(&survey->density, probe, survey->bounds, rows, &device->error));
-        if (stopping || survey->wants_census || !selector || is_sharp(survey, selector))
+        if (stopping || survey->wants_census || !selector || es_survey_is_sharp(survey, selector))
             break;
         double spent =
             (double)probe->steps * (scout.step_seconds + DENSITY_SECONDS * (double)probe->steps);

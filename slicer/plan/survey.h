@@ -18,6 +18,12 @@ typedef struct {
         strictness; /* the share of a residual's tolerance that leaves room for the scaling of B */
     int64_t matvecs;
     double pace; /* measured over nominal seconds of a product */
+
+    /* What a later run needs, to take it as it is: */
+    es_selector selector;    /* that it was made for */
+    bool is_brief;           /* so its density is of no use */
+    bool was_ordered;        /* a factorization was weighed on the way */
+    es_range overlap_bounds; /* if B is well conditioned; else zeros */
 } es_survey;
 
 /* Says when to give up early. A NULL function never does. */
@@ -36,6 +42,9 @@ static inline bool es_is_interrupted(es_interrupt interrupt)
 es_status es_survey_take(es_survey *survey, es_device *device, es_units units,
                          const es_selector *selector, uint64_t seed, es_interrupt interrupt);
 void es_survey_release(es_survey *survey);
+
+/* Whether the density is sharp where this simplified selector points. */
+bool es_survey_is_sharp(const es_survey *survey, const es_selector *selector);
 
 /* The largest size of an eigenvalue, from below. */
 double es_survey_norm(const es_survey *survey);

@@ -157,7 +157,8 @@ es_status es_suits_partition(const es_pencil *pencil, const es_selector *selecto
 {
     es_leading leading;
     *suits = false;
-    if (pencil->B.rows || !es_counts_from_an_end(selector) || selector->last > MOST_FOR_PARTITION)
+    if (pencil->B.rows || !es_pencil_has_entries(pencil) || !es_counts_from_an_end(selector) ||
+        selector->last > MOST_FOR_PARTITION)
         return ES_OK;
     es_status status = es_leading_open(
         &leading, &pencil->A, selector->kind == ES_SELECT_LOWEST ? 1 : -1, selector->last, error);

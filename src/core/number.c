@@ -217,6 +217,13 @@ es_word es_format_real(double value)
     return word;
 }
 
+es_word es_format_short(double value)
+{
+    es_word word;
+    snprintf(word.text, sizeof word.text, "%.6g", value);
+    return word;
+}
+
 es_word es_format_count(int64_t count)
 {
     es_word word = {{0}};

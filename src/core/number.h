@@ -24,7 +24,8 @@ typedef struct {
 /* The fewest digits that read back as the same number. */
 es_word es_format_real(double value);
 
-/* For people: 1,234,567 and 1.5 GiB and 2m 05s. */
+/* For people: 1.23457e-05 and 1,234,567 and 1.5 GiB and 2m 05s. */
+es_word es_format_short(double value);
 es_word es_format_count(int64_t count);
 es_word es_format_bytes(int64_t bytes);
 es_word es_format_seconds(double seconds);

@@ -77,6 +77,8 @@ const es_option es_option_table[] = {
      .most = 1},
     {"start", &es_type_path, FIELD(start), NULL, "PATH",
      "an earlier run's folder, or a .npy file of approximate eigenvectors", .most = 4096},
+    {"survey", &es_type_path, FIELD(survey), NULL, "FILE",
+     "an earlier run's bounds and density; by default the ledger finds one", .most = 4096},
     {"output", &es_type_path, FIELD(output), "results", "FOLDER", "the parent of the run's folder",
      .most = 4096},
     {"database", &es_type_path, FIELD(database), NULL, "FILE",
@@ -87,7 +89,7 @@ const es_option es_option_table[] = {
 es_status es_option_find(const char *key, const char *const *also, const es_option **option,
                          es_error *error)
 {
-    enum { MOST_OTHERS = 8 };
+    enum { MOST_OTHERS = 16 };
     const char *keys[ES_COUNT(es_option_table) + MOST_OTHERS] = {0};
     int count = 0;
     for (*option = es_option_table; (*option)->key; ++*option) {

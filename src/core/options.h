@@ -128,7 +128,7 @@ typedef struct {
     double time_limit;
     int64_t seed;
     bool vectors;
-    char *start, *output, *database;
+    char *start, *survey, *output, *database;
 } es_options;
 
 typedef struct es_option es_option;

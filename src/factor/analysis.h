@@ -22,6 +22,11 @@ typedef struct es_analysis {
     double flops, fill, bytes; /* of a real factor */
 } es_analysis;
 
+static inline bool es_can_factor_pencil(const es_pencil *pencil)
+{
+    return es_pencil_has_entries(pencil) && es_can_factor();
+}
+
 /* Gather the entries. Release the analysis whatever this returns; it starts zeroed. */
 es_status es_analysis_start(es_analysis *analysis, const es_pencil *pencil, double drop,
                             es_error *error);

@@ -2,6 +2,7 @@
 
 #include "core/memory.h"
 #include "matrix/assemble.h"
+#include "matrix/implicit.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -41,6 +42,8 @@ es_status es_lent_copy(const es_lent *lent, es_matrix *matrix, es_remarks remark
 {
     es_entries entries = {.rows = lent->rows, .is_complex = lent->is_complex};
     *matrix = (es_matrix){0};
+    if (lent->storage == ES_IMPLICIT)
+        return es_implicit_create(matrix, lent->rows, lent->is_complex, lent->product, error);
     if (lent->storage == ES_DENSE)
         return copy_dense(lent, matrix, remarks, error);
     es_status status = list_entries(lent, &entries, error);

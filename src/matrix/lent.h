@@ -12,6 +12,7 @@ typedef struct {
     const int64_t *offsets;
     const int32_t *columns;
     const double *values;
+    es_product product;
 } es_lent;
 
 /* A checked copy. Release it whatever this returns. */

@@ -2,6 +2,7 @@
 
 #include "core/memory.h"
 #include "core/random.h"
+#include "matrix/implicit.h"
 
 #include <cblas.h>
 #include <float.h>
@@ -33,6 +34,8 @@ es_status es_matrix_expand(const es_matrix *matrix, bool is_complex, es_matrix *
                            es_error *error)
 {
     ES_CHECK(es_matrix_create_dense(dense, matrix->rows, is_complex, false, error));
+    if (matrix->storage == ES_IMPLICIT)
+        return es_implicit_expand(matrix, dense, error);
 #pragma omp parallel for if (es_matrix_entries(matrix) > PARALLEL_ENTRIES)
     for (int64_t row = 0; row < matrix->rows; row++)
         for (int64_t at = matrix->offsets[row]; at < matrix->offsets[row + 1]; at++) {
@@ -180,45 +183,47 @@ es_range es_matrix_discs(const es_matrix *matrix)
     return (es_range){low, high};
 }
 
-/* y <- factor M x */
-static void multiply(const es_matrix *M, double factor, const double *x, double *y)
+/* y <- M x, which may spoil x. */
+static es_status multiply(const es_matrix *M, double *x, double *y, es_error *error)
 {
     int n = (int)M->rows;
+    if (M->storage == ES_IMPLICIT)
+        return es_implicit_multiply(M, 1, x, y, error);
     if (M->storage == ES_DENSE && M->is_complex)
-        cblas_zgemv(CblasRowMajor, CblasNoTrans, n, n, (double[]){factor * M->gain, 0}, M->values,
-                    n, x, 1, (double[]){0, 0}, y, 1);
+        cblas_zgemv(CblasRowMajor, CblasNoTrans, n, n, (double[]){M->gain, 0}, M->values, n, x, 1,
+                    (double[]){0, 0}, y, 1);
     else if (M->storage == ES_DENSE)
-        cblas_dgemv(CblasRowMajor, CblasNoTrans, n, n, factor * M->gain, M->values, n, x, 1, 0, y,
-                    1);
+        cblas_dgemv(CblasRowMajor, CblasNoTrans, n, n, M->gain, M->values, n, x, 1, 0, y, 1);
     for (int64_t row = 0; row < M->rows && M->storage == ES_SPARSE; row++) {
         double complex sum = 0;
         for (int64_t at = M->offsets[row]; at < M->offsets[row + 1]; at++)
             sum += M->is_complex ? es_matrix_value(M, at) * es_get_number(x, true, M->columns[at])
                                  : M->values[at] * x[M->columns[at]];
-        es_put_number(y, M->is_complex, row, factor * sum);
+        es_put_number(y, M->is_complex, row, sum);
     }
+    return ES_OK;
 }
 
 es_status es_matrix_norm(const es_matrix *matrix, int steps, double *norm, es_error *error)
 {
-    es_range discs = es_matrix_discs(matrix);
+    es_status status = ES_OK;
     es_random random = es_random_stream(0, 0);
-    int64_t length = matrix->rows * es_matrix_parts(matrix);
-    double size = fmax(-discs.low, discs.high), before = 1, *work;
+    int64_t rows = matrix->rows, length = rows * es_matrix_parts(matrix);
+    double *x, *y;
 
-    *norm = 0;
-    ES_CHECK(ES_NEW(error, work, 2 * length));
-    es_random_normal(&random, work, length);
-    for (int step = 0; step < steps && size > 0 && before > 1e-100; step++) {
-        double *y = work + (1 - step % 2) * length, square = 0;
-        multiply(matrix, 1 / size, work + step % 2 * length, y);
+    ES_CHECK(ES_NEW(error, x, 2 * length));
+    es_random_normal(&random, y = x + length, length);
+    for (int step = 0;; step++) {
+        *norm = matrix->is_complex ? cblas_dznrm2((int)rows, y, 1) : cblas_dnrm2((int)rows, y, 1);
+        if (step == steps || !isnormal(*norm))
+            break;
         for (int64_t i = 0; i < length; i++)
-            square += y[i] * y[i];
-        *norm = step ? size * (sqrt(square) / before) : 0;
-        before = sqrt(square);
+            x[i] = y[i] / *norm;
+        ES_TRY(multiply(matrix, x, y, error));
     }
-    free(work);
-    return ES_OK;
+done:
+    free(x);
+    return status;
 }
 
 static es_status take_singles(es_matrix *matrix, es_error *error)
@@ -252,14 +257,17 @@ es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units
 
     for (int64_t row = 0; row < matrix->rows && units->shift != 0; row++)
         matrix->values[diagonal_at(matrix, row) * parts] -= units->shift;
-    if (matrix->storage == ES_DENSE && abs(exponent) < MOST_GAIN) /* a mapped file stays as it is */
-        matrix->gain = 1 / units->scale;
+    if (matrix->storage == ES_IMPLICIT ||
+        (matrix->storage == ES_DENSE &&
+         abs(exponent) < MOST_GAIN)) /* a mapped file stays as it is */
+        matrix->gain /= units->scale;
     else
         for (int64_t i = 0; i < count; i++)
             matrix->values[i] /= units->scale;
     matrix->discs = units->shift != 0
                         ? es_matrix_discs(matrix)
                         : (es_range){discs.low / units->scale, discs.high / units->scale};
-    return matrix->storage == ES_DENSE ? take_singles(matrix, error)
-                                       : es_matrix_pack(matrix, error);
+    if (matrix->storage == ES_SPARSE)
+        return es_matrix_pack(matrix, error);
+    return matrix->storage == ES_DENSE ? take_singles(matrix, error) : ES_OK;
 }

@@ -1,5 +1,6 @@
 /* A Hermitian matrix, row by row: both triangles, columns ascending, no repeats. A sparse one is in
- * compressed rows. A dense one has every entry, and no list of columns. */
+ * compressed rows. A dense one has every entry, and no list of columns. An implicit one has
+ * only a product, and its rows are empty. */
 #ifndef ES_MATRIX_MATRIX_H
 #define ES_MATRIX_MATRIX_H
 
@@ -9,7 +10,15 @@
 /* Column indices have 32 bits, which keeps products fast. Counts of entries have 64. */
 #define ES_MOST_ROWS INT32_MAX
 
-typedef enum { ES_SPARSE, ES_DENSE } es_storage;
+typedef enum { ES_SPARSE, ES_DENSE, ES_IMPLICIT } es_storage;
+
+/* A caller's y <- A x, for vectors that lie one after another. It returns 0 if it could. */
+typedef struct {
+    int (*function)(void *context, int64_t vectors, const double *x, double *y);
+    void *context;
+    bool is_real;          /* even if the matrix has been made complex */
+    const double *scaling; /* of both sides, or NULL */
+} es_product;
 
 typedef struct es_matrix {
     int64_t rows;
@@ -19,7 +28,8 @@ typedef struct es_matrix {
     int32_t *columns;
     double *values;     /* a complex one is its real part, then its imaginary part */
     es_mapping mapping; /* of the file that the values lie in, if they do */
-    double gain;        /* a power of two that the values are still to be multiplied by */
+    es_product product;
+    double gain; /* a power of two that the values are still to be multiplied by */
 
     /* Only a normalized matrix has these. A dense one packs nothing but its `singles`. */
     es_packed packed;

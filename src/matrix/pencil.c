@@ -4,6 +4,7 @@
 #include "core/number.h"
 #include "core/random.h"
 #include "matrix/cholesky.h"
+#include "matrix/implicit.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -67,7 +68,7 @@ static es_status find_scaling(es_pencil *pencil, es_error *error)
     const es_matrix *B = &pencil->B;
     ES_CHECK(ES_NEW(error, pencil->scaling, B->rows));
     for (int64_t row = 0; row < B->rows; row++) {
-        double diagonal = es_matrix_diagonal(B, row);
+        double diagonal = B->storage == ES_IMPLICIT ? pencil->norms[1] : es_matrix_diagonal(B, row);
         if (!(diagonal > 0))
             return ES_REFUSE(
                 error, "overlap: it is not positive definite: diagonal entry %" PRId64 " is %s",
@@ -79,24 +80,28 @@ static es_status find_scaling(es_pencil *pencil, es_error *error)
 }
 
 /* An entry and its mirror image get the same factor, so the matrix stays Hermitian to the bit. */
-static void scale(es_matrix *M, const double *scaling)
+static es_status scale(es_matrix *M, const double *scaling, es_error *error)
 {
     int64_t parts = es_matrix_parts(M);
     for (int64_t row = 0; row < M->rows; row++)
         for (int64_t at = M->offsets[row]; at < M->offsets[row + 1]; at++)
             for (int64_t k = 0; k < parts; k++)
                 M->values[at * parts + k] *= scaling[row] * scaling[M->columns[at]];
+    M->product.scaling = scaling;
+    return M->storage == ES_IMPLICIT ? es_implicit_bound(M, error) : ES_OK;
 }
 
 static es_status scale_both(es_pencil *pencil, es_error *error)
 {
     es_matrix *A = &pencil->A, *B = &pencil->B;
-    ES_CHECK(find_scaling(pencil, error));
     ES_CHECK(es_matrix_norm(B, NORM_STEPS, &pencil->norms[1], error));
+    ES_CHECK(find_scaling(pencil, error));
     if (A->is_complex != B->is_complex)
         ES_CHECK(make_complex(A->is_complex ? B : A, error));
-    scale(A, pencil->scaling);
-    scale(B, pencil->scaling);
+    ES_CHECK(scale(A, pencil->scaling, error));
+    ES_CHECK(scale(B, pencil->scaling, error));
+    if (B->storage == ES_IMPLICIT)
+        return ES_OK;
     if (es_matrix_entries(B) > B->rows)
         return es_matrix_pack(B, error);
     es_matrix_release(B);
@@ -119,13 +124,14 @@ static es_status keep_given(es_matrix *M, bool is_complex, es_matrix *given, es_
 static es_status reduce(es_pencil *pencil, es_error *error)
 {
     bool is_complex = pencil->A.is_complex || pencil->B.is_complex;
+    bool can_be_known = pencil->B.storage != ES_IMPLICIT;
     uint64_t fingerprint = es_matrix_fingerprint(&pencil->B);
     es_root *root = &pencil->root;
 
     ES_CHECK(keep_given(&pencil->A, is_complex, &pencil->given[0], error));
     ES_CHECK(keep_given(&pencil->B, is_complex, &pencil->given[1], error));
-    root->was_kept = root->fingerprint == fingerprint && root->L.rows == pencil->given->rows &&
-                     root->L.is_complex == is_complex;
+    root->was_kept = can_be_known && root->fingerprint == fingerprint &&
+                     root->L.rows == pencil->given->rows && root->L.is_complex == is_complex;
     if (!root->was_kept) {
         es_matrix_release(&root->L);
         root->fingerprint = 0;

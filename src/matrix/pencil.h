@@ -32,6 +32,11 @@ typedef struct {
     int64_t spare;                /* bytes that a factor may take while planning */
 } es_pencil;
 
+static inline bool es_pencil_has_entries(const es_pencil *pencil)
+{
+    return pencil->A.storage != ES_IMPLICIT && pencil->B.storage != ES_IMPLICIT;
+}
+
 /* Whether our vectors differ from the user's. */
 static inline bool es_pencil_is_transformed(const es_pencil *pencil)
 {

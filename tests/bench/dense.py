@@ -19,7 +19,7 @@ FIXED_DEGREES = (12, 20, 32)
 
 def noise(seed: int) -> NDArray[np.float64]:
     square = np.random.RandomState(seed).randn(ROWS, ROWS)
-    return (square + square.T) / np.sqrt(ROWS)
+    return np.asarray((square + square.T) / np.sqrt(ROWS))
 
 
 def hamiltonians() -> Iterator[NDArray[np.float64]]:

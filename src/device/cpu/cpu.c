@@ -95,7 +95,9 @@ static es_status recur(es_device *device, es_operand operand, const es_step *ste
     const es_kernels *kernels = es_cpu_kernels(device, X.scalar);
     double work = (double)(es_matrix_entries(A) + A->rows) * (double)X.columns;
     if (A->storage != ES_SPARSE)
-        return es_recur_unfused(device, es_cpu_dense_product, operand, steps, count, X, Y, Z);
+        return es_recur_unfused(
+            device, A->storage == ES_DENSE ? es_cpu_dense_product : es_cpu_implicit_product,
+            operand, steps, count, X, Y, Z);
     int64_t passes = (count + tiling->depth - 1) / tiling->depth;
 #pragma omp parallel num_threads(device->threads) if (es_cpu_shares(device, work) > 1)
     for (int64_t pass = 0; pass < passes; pass++) {

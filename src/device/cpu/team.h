@@ -36,4 +36,8 @@ es_status es_cpu_combine(es_device *device, double alpha, es_block X, es_block h
 es_status es_cpu_dense_product(es_device *device, es_operand operand, double factor, es_block X,
                                es_block Y);
 
+/* In implicit.c. */
+es_status es_cpu_implicit_product(es_device *device, es_operand operand, double factor, es_block X,
+                                  es_block Y);
+
 #endif

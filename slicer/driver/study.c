@@ -1,0 +1,179 @@
+/* What a run learns before it plans: of its overlap, its start and its spectrum. */
+#include "core/memory.h"
+#include "driver/run.h"
+#include "plan/census.h"
+#include "plan/cost.h"
+#include "plan/ordering.h"
+#include "plan/overlap.h"
+#include "plan/saved.h"
+
+#include <math.h>
+#include <stdio.h>
+
+static es_interrupt interrupt_of(const es_run *run)
+{
+    return (es_interrupt){run->listener.should_stop, run->listener.context};
+}
+
+static es_status study_overlap(es_run *run, es_error *error)
+{
+    es_device *host = run->team.host;
+    int threads = es_device_enter(host);
+    es_status status =
+        es_overlap_study(&run->pencil, host, run->options->tolerance, (uint64_t)run->options->seed);
+    es_device_leave(threads);
+    if (status != ES_OK)
+        *error = host->error;
+    else if (!run->pencil.inverse_degree)
+        es_team_reserve(&run->team, es_cost_factor_bytes(&run->analysis, false));
+    return status;
+}
+
+/* A run that continues takes every vector, so a few of them are enough to predict its time. */
+static es_status appraise_start(es_run *run, es_error *error)
+{
+    enum { FEW = 8 };
+    es_device *host = run->team.host;
+    es_start sample = {.vectors = run->start.vectors};
+    bool is_sampled = es_run_continues(run) && sample.vectors.columns && sample.vectors.by_columns;
+
+    sample.vectors.columns = es_min(sample.vectors.columns, FEW);
+    es_status status = es_start_appraise(is_sampled ? &sample : &run->start, host);
+    if (is_sampled)
+        run->start.residual = sample.residual;
+    free(sample.values);
+    if (status != ES_OK)
+        *error = host->error;
+    return status;
+}
+
+static es_status take_survey(es_run *run, es_error *error)
+{
+    for (bool regrouped = true; regrouped;) {
+        es_device *device = es_team_fastest(&run->team);
+        int threads = es_device_enter(device);
+        es_survey_release(&run->survey);
+        es_status status = es_survey_take(&run->survey, device, run->pencil.units,
+                                          es_run_continues(run) ? NULL : &run->selector,
+                                          (uint64_t)run->options->seed, interrupt_of(run));
+        es_device_leave(threads);
+        es_factors_release(device);
+        es_factors_release(run->team.host);
+        if (status != ES_OK && !es_team_lose(&run->team, device, status, -1, &run->client)) {
+            *error = device->error;
+            return status;
+        }
+        ES_CHECK(es_team_regroup(&run->team, &run->client, &regrouped, error));
+    }
+    run->matvecs = run->survey.matvecs;
+    return ES_OK;
+}
+
+static es_status take_census(es_run *run, es_error *error)
+{
+    ES_CHECK(es_order_settle(&run->pencil, error));
+    es_counter counter = es_run_counter(run, 1);
+    es_status status = es_census_take(&run->survey, &counter, &run->selector, interrupt_of(run));
+    es_counter_close(&counter);
+    if (status != ES_OK)
+        *error = counter.host->error;
+    return status;
+}
+
+/* ---- Earlier surveys ---- */
+
+static bool are_the_same(const es_selector *a, const es_selector *b)
+{
+    return a->kind == b->kind && a->interval.low == b->interval.low &&
+           a->interval.high == b->interval.high && a->target == b->target && a->first == b->first &&
+           a->last == b->last;
+}
+
+/* One that cannot be used costs only the time to take another. */
+static es_status recall(es_run *run, es_error *error)
+{
+    uint64_t fingerprint = 0;
+    es_error cause;
+    char text[ES_MESSAGE_SIZE];
+
+    es_status status = es_survey_load(&run->survey, &fingerprint, run->options->survey, &cause);
+    if (status == ES_OK && fingerprint == run->fingerprint)
+        return ES_OK;
+    es_survey_release(&run->survey);
+    run->survey = (es_survey){0};
+    if (status == ES_ERROR_MEMORY)
+        return ES_FAIL(error, status, "%s", cause.message);
+    snprintf(text, sizeof text, "taking a new survey: %.900s",
+             status == ES_OK ? "the one named is of another matrix" : cause.message);
+    es_listener_tell(&run->client, (es_event){"survey", NULL, -1, text, ES_NOTE});
+    return ES_OK;
+}
+
+static bool serves(const es_run *run)
+{
+    const es_survey *survey = &run->survey;
+    if (!survey->density.points || survey->is_brief != es_run_continues(run))
+        return false;
+    return are_the_same(&survey->selector, &run->selector) ||
+           (!survey->density.knots && es_survey_is_sharp(survey, &run->selector));
+}
+
+/* The same selector keeps the same density, so that it gets the same plan and the same bytes. */
+static es_status take_in_values(es_run *run, const es_prior *prior, es_selector earlier,
+                                es_error *error)
+{
+    es_survey *survey = &run->survey;
+    es_range known = earlier.interval, wanted = es_survey_range(survey, run->selector.interval);
+    int64_t inside = 0;
+    double *values;
+
+    if (earlier.kind != ES_SELECT_INTERVAL)
+        known = (es_range){
+            earlier.kind == ES_SELECT_LOWEST && earlier.first == 1 ? -INFINITY : prior->values[0],
+            prior->values[prior->count - 1]};
+    known = es_survey_range(survey, known);
+    ES_CHECK(ES_NEW(error, values, prior->count));
+    for (int64_t j = 0; j < prior->count; j++)
+        inside += es_range_holds(wanted, values[j] = es_from_user(survey->units, prior->values[j]));
+    if (run->selector.kind == ES_SELECT_INTERVAL && known.low <= wanted.low &&
+        wanted.high <= known.high)
+        run->known_count = inside;
+    if (!are_the_same(&earlier, &run->selector) && !survey->density.knots)
+        es_density_correct(&survey->density, known, values, prior->count);
+    free(values);
+    return ES_OK;
+}
+
+static es_status survey_anew(es_run *run, es_error *error)
+{
+    ES_CHECK(take_survey(run, error));
+    if (run->survey.wants_census)
+        ES_CHECK(take_census(run, error));
+    run->survey.is_brief = es_run_continues(run);
+    run->survey.was_ordered = run->analysis.order != NULL;
+    if (run->pencil.inverse_degree)
+        run->survey.overlap_bounds = run->pencil.overlap_bounds;
+    return ES_OK;
+}
+
+es_status es_run_study(es_run *run, const es_prior *prior, es_error *error)
+{
+    es_survey *survey = &run->survey;
+    if (run->options->survey && es_pencil_has_entries(&run->pencil))
+        ES_CHECK(recall(run, error));
+    es_selector earlier = survey->selector;
+
+    if (survey->overlap_bounds.low > 0)
+        es_overlap_accept(&run->pencil, survey->overlap_bounds, run->options->tolerance);
+    else if (run->pencil.B.rows)
+        ES_CHECK(study_overlap(run, error));
+    if (es_start_count(&run->start))
+        ES_CHECK(appraise_start(run, error));
+    if (!(run->is_recalled = serves(run)))
+        ES_CHECK(survey_anew(run, error));
+    else if (survey->was_ordered && es_can_factor_pencil(&run->pencil))
+        ES_CHECK(survey->density.knots ? es_order_settle(&run->pencil, error)
+                                       : es_order_quickly(&run->pencil, error));
+    survey->selector = run->selector;
+    return prior->count && earlier.kind ? take_in_values(run, prior, earlier, error) : ES_OK;
+}

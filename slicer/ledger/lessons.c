@@ -1,0 +1,220 @@
+/* A job that is run again gets the survey and the plan that it had, and so the same bytes. Another
+ * job on the same matrix gets the survey, put right by the eigenvalues that were found. Past speeds
+ * change only the predicted time. What cannot be read is simply not learnt from. */
+#include "ledger/lessons.h"
+
+#include "core/machine.h"
+#include "core/memory.h"
+#include "ledger/results.h"
+#include "ledger/search.h"
+#include "plan/saved.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { RECENT = 50 }; /* runs that are looked at */
+
+/* Under so many seconds, a run's time says little of the machine. */
+#define TELLING 0.2
+
+void es_lessons_release(es_lessons *lessons)
+{
+    free(lessons->survey);
+    es_pairs_release(&lessons->pairs);
+    es_batch_release(&lessons->settled);
+    *lessons = (es_lessons){0};
+}
+
+static const char *skip_labels(const char *line)
+{
+    static const char *const labels[] = {
+        "name:", "vectors:", "time_limit:", "output:", "database:"};
+    for (int i = 0; i < ES_COUNT(labels); i++)
+        if (!strncmp(line, labels[i], strlen(labels[i])) && strchr(line, '\n'))
+            return skip_labels(strchr(line, '\n') + 1);
+    return line;
+}
+
+/* But for the keys that have no part in a plan. */
+static bool is_same_job(const char *a, const char *b)
+{
+    for (;;) {
+        a = skip_labels(a);
+        b = skip_labels(b);
+        size_t length = strcspn(a, "\n");
+        if (strncmp(a, b, length + 1) != 0 || !a[length])
+            return !*a && !*b;
+        a += length + 1;
+        b += length + 1;
+    }
+}
+
+static bool is_here(const es_record *earlier, const es_record *now)
+{
+    return earlier->host && !strcmp(earlier->host, now->host) &&
+           es_label_is(earlier->version, now->version.text);
+}
+
+/* The latest with a survey: of the same job, if there is one. */
+static es_status find_teacher(const es_database *ledger, const es_record *now, es_record *teacher,
+                              char **survey)
+{
+    es_status status = ES_OK;
+    es_criteria criteria = {
+        .fingerprint = now->fingerprint.text, .status = "complete", .limit = RECENT};
+    es_matches matches = {0};
+    es_record record = {0};
+    char *path = NULL;
+
+    ES_TRY(es_ledger_search(ledger, &criteria, &matches));
+    for (int64_t i = 0; i < matches.count && !(teacher->run && is_same_job(teacher->job, now->job));
+         i++) {
+        es_record_release(&record);
+        ES_TRY(es_ledger_load(ledger, matches.runs[i], &record));
+        if (!record.folder || !record.job || !record.settings ||
+            (teacher->run && !is_same_job(record.job, now->job)))
+            continue;
+        ES_TRY(es_path_join(&path, record.folder, ES_SURVEY_FILE, ledger->error));
+        if (access(path, R_OK) != 0)
+            continue;
+        ES_TRY(es_string_set(ledger->error, survey, path));
+        es_record_release(teacher);
+        *teacher = record;
+        record = (es_record){0};
+    }
+done:
+    es_record_release(&record);
+    free(matches.runs);
+    free(path);
+    return status;
+}
+
+/* Its devices matter only where it divided the CPU. */
+static void follow_plan(es_lessons *self, const es_record *teacher)
+{
+    es_options *options = &self->options;
+    es_text text = {teacher->settings, (int64_t)strlen(teacher->settings), 0, false};
+    es_error ignored;
+
+    if (es_batch_parse(&self->settled, self->survey, &text, (es_flags){0}, &ignored) != ES_OK ||
+        (!options->memory && teacher->predicted_bytes > es_machine_memory() / 10 * 9)) {
+        es_batch_release(&self->settled);
+        return;
+    }
+    const es_options *settled = &self->settled.jobs->options;
+    options->method = settled->method;
+    options->slices = settled->slices;
+    options->degree = settled->degree;
+    options->certify = options->certify == ES_WHEN_CHEAP ? settled->certify : options->certify;
+    if (settled->devices.count > 1 && settled->devices.items->kind == ES_DEVICE_CPU &&
+        settled->threads == (options->threads ? options->threads : es_machine_threads()))
+        options->devices = settled->devices;
+}
+
+static es_status learn_of_matrix(es_lessons *self, const es_database *ledger, const es_record *now)
+{
+    es_record teacher = {0};
+    es_error ignored;
+    es_status status = find_teacher(ledger, now, &teacher, &self->survey);
+    if (status == ES_OK && teacher.run) {
+        self->run = teacher.run;
+        self->options.survey = self->survey;
+        if (es_results_read_values(teacher.folder, &self->pairs, &ignored) != ES_OK ||
+            self->pairs.count != teacher.count)
+            es_pairs_release(&self->pairs);
+        if (is_same_job(teacher.job, now->job) && is_here(&teacher, now))
+            follow_plan(self, &teacher);
+    }
+    es_record_release(&teacher);
+    return status;
+}
+
+/* The median of the last few on these devices: with this matrix and method, or else with any. */
+static es_status past_pace(const es_database *ledger, const es_record *now, bool is_alike,
+                           double *pace)
+{
+    es_status status = ES_OK;
+    sqlite3_stmt *statement = NULL;
+    char *sql = sqlite3_mprintf(
+        "WITH past AS (SELECT pace FROM runs WHERE pace > 0 AND host = %Q AND devices = %Q AND "
+        "iif(%d, "
+        "fingerprint = %Q AND instr(method, %Q), solve_seconds > %f) AND run > (SELECT max(run) - "
+        "1000 FROM runs) "
+        "ORDER BY run DESC LIMIT %d) SELECT avg(pace) FROM (SELECT pace FROM past ORDER BY pace "
+        "LIMIT 2 - "
+        "(SELECT count(*) %% 2 FROM past) OFFSET (SELECT (count(*) - 1) / 2 FROM past))",
+        now->host, now->devices, is_alike, now->fingerprint.text, now->slices->method.text, TELLING,
+        is_alike ? 3 : 15);
+
+    ES_TRY(sql ? es_database_prepare(ledger, sql, &statement)
+               : ES_FAIL(ledger->error, ES_ERROR_MEMORY, "out of memory for a query"));
+    ES_TRY(es_database_check(ledger, sqlite3_step(statement)));
+    *pace = sqlite3_column_double(statement, 0);
+done:
+    sqlite3_finalize(statement);
+    sqlite3_free(sql);
+    return status;
+}
+
+/* Another matrix tells of the machine, and the products just timed of this matrix. */
+static es_status learn_pace(const es_database *ledger, es_record *now, es_run *run,
+                            bool *has_learnt)
+{
+    double pace, measured = run->survey.pace;
+    ES_CHECK(es_record_plan(now, run, ledger->error));
+    ES_CHECK(past_pace(ledger, now, true, &pace));
+    if (pace == 0) {
+        ES_CHECK(past_pace(ledger, now, false, &pace));
+        pace = sqrt(pace * measured);
+    }
+    if ((*has_learnt = pace > 0))
+        run->survey.pace = pace;
+    return ES_OK;
+}
+
+static void explain(es_lessons *self, es_run *run, bool has_pace)
+{
+    bool has_plan = self->settled.count > 0;
+    int length = 0;
+    if (self->run && (run->is_recalled || self->pairs.count))
+        length =
+            snprintf(self->said, sizeof self->said, "run %" PRId64 " gave %s%s%s%s", self->run,
+                     run->is_recalled ? "the bounds and the density" : "",
+                     run->is_recalled && self->pairs.count ? ", with " : "",
+                     self->pairs.count ? "exact counts" : "", has_plan ? ", and the plan" : "");
+    if (has_pace)
+        snprintf(self->said + length, sizeof self->said - (size_t)length,
+                 "%spast runs gave this machine's speed", length ? "; " : "");
+    if (has_plan && run->selector.kind == ES_SELECT_INTERVAL)
+        snprintf(run->why, sizeof run->why, "run %" PRId64 " of the same job used it", self->run);
+    if (*self->said)
+        es_listener_tell(&run->client, (es_event){"learn", NULL, -1, self->said, ES_QUIET});
+}
+
+es_status es_lessons_plan(es_lessons *lessons, const es_database *ledger, es_run *run,
+                          const es_options *options, es_pencil *pencil, es_prior prior,
+                          es_listener listener, double started, es_error *error)
+{
+    es_status status = ES_OK;
+    es_record now = {0};
+    bool has_pace = false;
+
+    lessons->options = *options;
+    ES_TRY(es_record_start(&now, options, error));
+    if (ledger && !options->survey && !options->start) {
+        now.fingerprint = es_fingerprint_label(prior.fingerprint = es_pencil_fingerprint(pencil));
+        ES_TRY(learn_of_matrix(lessons, ledger, &now));
+        prior.values = lessons->pairs.values;
+        prior.count = lessons->pairs.count;
+    }
+    ES_TRY(es_run_plan_from(run, &lessons->options, pencil, &prior, listener, started, error));
+    if (ledger)
+        ES_TRY(learn_pace(ledger, &now, run, &has_pace));
+    explain(lessons, run, has_pace);
+done:
+    es_record_release(&now);
+    return status;
+}

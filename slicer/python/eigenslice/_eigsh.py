@@ -1,0 +1,140 @@
+"""SciPy's `eigsh`, put in terms of the library's selectors."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from ._solver import Progress, Values, Vectors, solve
+
+Which = Literal["LM", "SM", "LA", "SA", "BE"]
+Pairs = tuple[Values, Vectors | None]
+Select = Callable[[str, object], Pairs]
+
+# SciPy's advice to ARPACK, which has no use here.
+IGNORED = ("v0", "ncv", "maxiter", "Minv", "OPinv", "rng")
+
+SAME = 1e-9  # of the largest value: a difference within which two may be copies
+
+
+def part_of(pairs: Pairs, places: Any) -> Pairs:
+    values, vectors = pairs
+    return values[places], None if vectors is None else vectors[:, places]
+
+
+def both_ends(select: Select, rows: int, low: Pairs, high: Pairs) -> Pairs:
+    """Two solves may give the same copy of an eigenvalue, so ends that meet come from one."""
+    values = np.concatenate([low[0], high[0]])
+    if len(low[0]) and len(high[0]) and high[0][0] - low[0][-1] <= SAME * abs(values).max():
+        places = [*range(len(low[0])), *range(rows - len(high[0]), rows)]
+        return part_of(select("lowest", rows), places)
+    return values, None if low[1] is None or high[1] is None else np.hstack([low[1], high[1]])
+
+
+def largest_in_size(select: Select, rows: int, k: int) -> Pairs:
+    high = select("highest", k)
+    if high[0][0] >= 0 and -select("lowest", 1)[0][0] <= high[0][0]:
+        return high
+    low = select("lowest", k)
+    from_low = int(
+        np.sum(low[0] + high[0] < 0)
+    )  # each such one outweighs the one that it displaces
+    return both_ends(select, rows, part_of(low, slice(from_low)), part_of(high, slice(from_low, k)))
+
+
+def beside(select: Select, rows: int, k: int, sigma: float, side: int) -> Pairs:
+    """The largest of side / (value - sigma): the next ones on that side, and then the far end."""
+    count = min(2 * k, rows)
+    while True:
+        pairs = select("nearest", (sigma, count))
+        distances = side * (pairs[0] - sigma)
+        if np.sum(distances >= 0) >= k or count == rows:
+            return part_of(pairs, np.sort(np.lexsort((distances, distances < 0))[:k]))
+        count = min(2 * count, rows)
+
+
+def choose(select: Select, rows: int, k: int, sigma: float | None, which: Which) -> Pairs:
+    if not 0 < k <= rows:
+        raise ValueError(f"k must be from 1 to {rows}, the number of rows, but is {k}")
+    if sigma is not None and which not in ("LM", "LA", "SA"):
+        raise ValueError("with sigma, which must be 'LM', 'LA' or 'SA'")
+    if sigma is not None and which != "LM":
+        return beside(select, rows, k, sigma, 1 if which == "LA" else -1)
+    if sigma is not None or which == "SM":
+        return select("nearest", (sigma or 0, k))
+    if which == "LM":
+        return largest_in_size(select, rows, k)
+    if which == "BE" and k > 1:
+        return both_ends(select, rows, select("lowest", k // 2), select("highest", k - k // 2))
+    if which not in ("LA", "SA", "BE"):
+        raise ValueError("which must be 'LM', 'SM', 'LA', 'SA' or 'BE'")
+    return select("lowest" if which == "SA" else "highest", k)
+
+
+@overload
+def eigsh(
+    A: Any,
+    k: int | None = ...,
+    M: Any = ...,
+    sigma: float | None = ...,
+    which: Which = ...,
+    *,
+    interval: tuple[float, float] | None = ...,
+    tol: float = ...,
+    return_eigenvectors: Literal[True] = ...,
+    progress: Progress | None = ...,
+    **settings: object,
+) -> tuple[Values, Vectors]: ...
+@overload
+def eigsh(
+    A: Any,
+    k: int | None = ...,
+    M: Any = ...,
+    sigma: float | None = ...,
+    which: Which = ...,
+    *,
+    interval: tuple[float, float] | None = ...,
+    tol: float = ...,
+    return_eigenvectors: Literal[False],
+    progress: Progress | None = ...,
+    **settings: object,
+) -> Values: ...
+def eigsh(
+    A: Any,
+    k: int | None = None,
+    M: Any = None,
+    sigma: float | None = None,
+    which: Which = "LM",
+    *,
+    interval: tuple[float, float] | None = None,
+    tol: float = 0,
+    return_eigenvectors: bool = True,
+    progress: Progress | None = None,
+    **settings: object,
+) -> Any:
+    """Eigenvalues w, ascending, and M-orthonormal vectors v, with A v = M v diag(w).
+
+    A and M are SciPy sparse matrices, arrays or LinearOperators. `k` (6 by default), `sigma` and
+    `which` choose as in SciPy; or `interval` asks for every eigenvalue in it. `tol` is the job's
+    `tolerance`, with 0 for its default. Any other job key is a keyword too. `progress` is called
+    with the share of the work that is done, and the pairs so far.
+
+    Raises ValueError for bad input, and Incomplete if some eigenvalues may be missing.
+    """
+    if settings.pop("mode", "normal") != "normal":
+        raise ValueError("mode must be 'normal'")
+    common = {key: value for key, value in settings.items() if key not in IGNORED}
+    common |= {"vectors": return_eigenvectors, **({"tolerance": tol} if tol else {})}
+
+    def select(key: str, value: object) -> Pairs:
+        return solve(A, M, {**common, key: value}, progress)
+
+    if interval is None:
+        rows = A.shape[0] if hasattr(A, "shape") else len(A)
+        pairs = choose(select, rows, 6 if k is None else operator.index(k), sigma, which)
+    elif k is None and sigma is None:
+        pairs = select("interval", interval)
+    else:
+        raise ValueError("give either interval, or k and sigma")
+    return pairs if return_eigenvectors else pairs[0]

@@ -1,0 +1,138 @@
+"""The Python package, laid out as its wheel is, on this build's library."""
+
+import importlib
+import os
+import pickle
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import unittest
+from pathlib import Path
+
+from support import BUILD, ROOT, ProgramTest, laplacian, spectrum
+
+try:
+    import numpy as np
+    import scipy.linalg
+    import scipy.sparse as sp
+    from scipy.sparse.linalg import LinearOperator, aslinearoperator
+    from scipy.sparse.linalg import eigsh as arpack
+except ImportError:
+    np = None
+
+
+def chain(rows, diagonal=2.0, beside=-1.0):
+    return sp.diags([np.conj(beside), diagonal, beside], [-1, 0, 1], shape=(rows, rows))
+
+
+@unittest.skipIf(np is None, "this Python has no SciPy")
+class Package(ProgramTest):
+    @classmethod
+    def setUpClass(cls):
+        folder = Path(tempfile.mkdtemp())
+        cls.addClassCleanup(shutil.rmtree, folder)
+        shutil.copytree(ROOT / "slicer/python/eigenslice", folder / "eigenslice")
+        (folder / "eigenslice/lib").symlink_to(next(BUILD.glob("lib*/**/libeigenslice.so")).parent)
+        sys.path.insert(0, str(folder))
+        cls.es = importlib.import_module("eigenslice")
+
+    def test_the_choice_of_eigenvalues_is_scipys(self):
+        for shift in (-3, -0.31, 0.013, 0.4, 3):
+            A = chain(40, shift).tocsc()
+            cases = [{"which": which} for which in ("LM", "SM", "LA", "SA", "BE")]
+            cases += [{"sigma": shift + 0.7, "which": which} for which in ("LM", "LA", "SA")]
+            for case in cases:
+                w, v = self.es.eigsh(A, 5, **case)
+                np.testing.assert_allclose(
+                    w, np.sort(arpack(A, 5, **case)[0]), atol=1e-9, err_msg=str(case)
+                )
+                np.testing.assert_allclose(A @ v, v * w, atol=1e-9)
+
+    def test_every_kind_of_matrix(self):
+        A, M = chain(60, 2, 0.6 + 0.8j), chain(60, 4, 0.5)
+        exact = scipy.linalg.eigvalsh(A.toarray(), M.toarray())
+        kinds = [
+            sp.coo_matrix,
+            sp.lil_matrix,
+            sp.dia_matrix,
+            lambda a: a.toarray(),
+            aslinearoperator,
+        ]
+        for first in kinds:
+            for second in kinds[2:]:
+                w, v = self.es.eigsh(first(A), M=second(M), interval=(0.2, 0.5))
+                np.testing.assert_allclose(w, exact[(exact > 0.2) & (exact < 0.5)], atol=1e-10)
+                np.testing.assert_allclose(A @ v, M @ v * w, atol=1e-9)
+                np.testing.assert_allclose(v.conj().T @ M @ v, np.eye(len(w)), atol=1e-9)
+        self.assertEqual(list(self.es.eigsh([[3]], 1, return_eigenvectors=False)), [3])
+        self.assertEqual(self.es.eigsh(A, interval=(8, 9))[1].shape, (60, 0))
+
+    def test_both_ends_of_one_eigenspace_are_orthogonal(self):
+        with self.assertWarnsRegex(RuntimeWarning, "multiple eigenvalue"):
+            _, v = self.es.eigsh(sp.eye(9), 6, which="BE", method="lanczos")
+        np.testing.assert_allclose(v.T @ v, np.eye(6), atol=1e-12)
+
+    def test_bad_input_is_a_value_error(self):
+        lopsided = sp.diags([1.0, 2.0], [0, 1], shape=(9, 9))
+        for cause, A, keys in [
+            ("square", np.ones((9, 8)), {}),
+            ("not symmetric", lopsided, {}),
+            ("Hermitian", aslinearoperator(lopsided), {}),
+            ("k must", chain(3), {}),
+            ("nearest is 'threads'", chain(9), {"treads": 1}),
+        ]:
+            with self.assertRaisesRegex(ValueError, cause):
+                self.es.eigsh(A, **keys)
+
+    def test_an_incomplete_result_raises_with_what_converged(self):
+        A, pause = chain(500), threading.Event()
+        with self.assertRaises(self.es.Incomplete) as caught:
+            self.es.eigsh(
+                A,
+                interval=(1, 2),
+                method="lanczos",
+                slices=4,
+                time_limit=3,
+                progress=lambda _, pairs: (
+                    pairs and not pause.is_set() and (pause.wait(3) or pause.set())
+                ),
+            )
+        fault = pickle.loads(pickle.dumps(caught.exception))
+        self.assertIn("time limit", str(fault))
+        self.assertGreater(len(fault.eigenvalues), 0)
+        np.testing.assert_allclose(
+            A @ fault.eigenvectors, fault.eigenvectors * fault.eigenvalues, atol=1e-9
+        )
+
+    def test_ctrl_c_and_a_products_exception_end_the_solve(self):
+        def interrupt(*_):
+            if not sent:
+                sent.append(os.kill(os.getpid(), signal.SIGINT))
+
+        sent = []
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        with self.assertRaises(KeyboardInterrupt):
+            self.es.eigsh(
+                chain(200000),
+                interval=(1, 1.002),
+                method="lanczos",
+                degree=100,
+                slices=1,
+                progress=interrupt,
+            )
+        with self.assertRaises(ZeroDivisionError):
+            self.es.eigsh(LinearOperator((9, 9), lambda x: 1 / 0, dtype=float))
+
+    def test_load_reads_a_run(self):
+        run = self.es.load(self.one("run", "--matrix", laplacian(30), "--lowest", 4)["folder"])
+        np.testing.assert_allclose(run.eigenvalues, spectrum([30])[:4])
+        np.testing.assert_allclose(
+            chain(30) @ run.eigenvectors, run.eigenvectors * run.eigenvalues, atol=1e-12
+        )
+        self.assertTrue(run.complete and run.residuals.max() == run.summary["max_residual"])
+
+
+if __name__ == "__main__":
+    unittest.main()
