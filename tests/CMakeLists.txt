@@ -45,7 +45,7 @@ function(add_python_test name)
   set_tests_properties(${name} PROPERTIES ENVIRONMENT EIGENSLICE_BUILD=${PROJECT_BINARY_DIR})
 endfunction()
 
-foreach(name cli formats sequence history resume project install python)
+foreach(name cli formats sequence history resume array project install python)
   add_python_test(${name})
 endforeach()
 

@@ -26,7 +26,7 @@ class Runs(ProgramTest):
         self.assertEqual(folder, self.here / "results" / "1-laplacian")
         self.assertEqual(
             sorted(path.name for path in folder.iterdir()),
-            ["eigenvalues.csv", "eigenvectors.npy", "job.yaml", "summary.json"],
+            ["eigenvalues.csv", "eigenvectors.npy", "job.yaml", "summary.json", "survey.bin"],
         )
         self.assertEqual(json.loads((folder / "summary.json").read_text()), summary)
         self.assertEqual(self.one("show", "last"), summary)
@@ -191,7 +191,7 @@ class Refusals(ProgramTest):
             (["rnu"], "nearest is 'run'"),
             (["run", "--intervall", 1, 2], "nearest is 'interval'"),
             (["run", *SMALL, "--seed"], "--seed needs N"),
-            (["show"], "needs a RUN"),
+            (["show"], "needs RUN"),
             (["runs"], "no ledger"),
             (["runs", "--seed", 1], "does not take --seed"),
         ]:

@@ -18,7 +18,7 @@ static bool needs_another(const es_option *option, const char *value)
 
 static int own_index(const es_arguments *arguments, const char *name)
 {
-    for (int i = 0; arguments->own && arguments->own[i].name; i++)
+    for (int i = 0; arguments->own[i].name; i++)
         if (es_words_match(name, arguments->own[i].name))
             return i;
     return -1;
@@ -37,7 +37,7 @@ static es_status parse_flag(es_arguments *arguments, int count, char **words, in
         return ES_REFUSE(error, "there are more than %d flags", ES_MOST_FLAGS);
     es_flag *flag = &arguments->flags[arguments->flag_count];
     snprintf(key, sizeof key, "%.*s", (int)strcspn(word, "="), word);
-    for (int i = 0; arguments->own && arguments->own[i].name; i++)
+    for (int i = 0; arguments->own[i].name; i++)
         others[2 + i] = arguments->own[i].name;
     int own = own_index(arguments, key);
     if (own < 0)
@@ -64,7 +64,8 @@ static es_status parse_flag(es_arguments *arguments, int count, char **words, in
 es_status es_arguments_parse(es_arguments *arguments, const es_own_flag *own, int count,
                              char **words, es_error *error)
 {
-    *arguments = (es_arguments){.own = own};
+    static const es_own_flag none[] = {{0}};
+    *arguments = (es_arguments){.own = own ? own : none};
     for (int at = 0; at < count; at++) {
         const char *word = words[at];
         if (!strcmp(word, "--json"))

@@ -54,7 +54,8 @@ static es_status choose(const es_arguments *arguments, const char *flag, const c
 static es_status read_criteria(const es_arguments *arguments, bool is_table, es_criteria *criteria,
                                es_error *error)
 {
-    static const char *const statuses[] = {"complete", "incomplete", "failed", "running", NULL};
+    static const char *const statuses[] = {"complete", "incomplete", "failed",
+                                           "running",  "planned",    NULL};
     const char *limit = es_arguments_own(arguments, "limit");
 
     *criteria = (es_criteria){.name = es_arguments_own(arguments, "name"),

@@ -6,6 +6,8 @@
 static const char *const ledger_keys[] = {"database", "output", NULL};
 static const char *const resume_keys[] = {"database", "output", "devices",    "gpu_kernel",
                                           "threads",  "memory", "time_limit", NULL};
+static const char *const work_keys[] = {"devices", "gpu_kernel", "threads",
+                                        "memory",  "time_limit", NULL};
 static const char *const verify_keys[] = {"matrix",  "overlap", "devices",
                                           "threads", "memory",  NULL};
 static const char *const info_keys[] = {"variable", "rows", "scalar", "first_index", NULL};
@@ -17,13 +19,18 @@ static const char *const devices_keys[] = {"matrix", "threads", NULL};
         "csv", "", "print CSV"                                                                     \
     }
 static const es_own_flag table_flags[] = {CSV, {0}};
+static const es_own_flag plan_flags[] = {{"save", "", "make the run's folder, for work and merge"},
+                                         {0}};
+static const es_own_flag work_flags[] = {{"slice", "K", "the slice to solve, from 0"}, {0}};
+static const es_own_flag submit_flags[] = {{"dry-run", "", "print the scripts, and submit nothing"},
+                                           {0}};
 static const es_own_flag devices_flags[] = {{"benchmark", "", "time each device"}, {0}};
 static const es_own_flag runs_flags[] = {
     {"name", "TEXT", "only runs whose name holds this, in any case"},
     {"matrix", "TEXT", "only runs whose matrix's path or model holds this"},
     {"method", "NAME", "only runs with a slice by this method"},
     {"device", "NAME", "only runs with a slice on this device, such as cpu, cuda or cuda:1"},
-    {"status", "NAME", "only runs that are complete, incomplete, failed or running"},
+    {"status", "NAME", "only runs that are complete, incomplete, failed, running or planned"},
     {"since", "DATE", "only runs from this day or time on, in UTC, such as 2026-03-01"},
     {"until", "DATE", "only runs up to and on this one"},
     {"sort", "TIME", "the slowest first, by read, plan, solve, merge, write or total"},
@@ -34,8 +41,12 @@ static const es_own_flag runs_flags[] = {
 const es_command es_commands[] = {
     {"run", es_command_run, "[JOB.yaml]", NULL, "plan, solve, merge and record", NULL},
     {"plan", es_command_plan, "[JOB.yaml]", NULL, "show what a run would do, and solve nothing",
-     NULL},
+     plan_flags},
     {"resume", es_command_resume, "RUN", resume_keys, "solve the slices that are not done", NULL},
+    {"submit", es_command_submit, "[JOB.yaml]", NULL, "run a job as a Slurm array", submit_flags},
+    {"work", es_command_work, "FOLDER", work_keys, "solve one slice of a saved plan", work_flags},
+    {"merge", es_command_merge, "FOLDER", work_keys,
+     "finish a saved plan, or name its missing slices", NULL},
     {"verify", es_command_verify, "FOLDER", verify_keys,
      "check a run's files, trusting nothing in them", NULL},
     {"runs", es_command_runs, "", ledger_keys, "list past runs", runs_flags},

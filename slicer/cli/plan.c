@@ -1,8 +1,8 @@
 /* eigenslice plan */
 #include "cli/commands.h"
 #include "cli/describe.h"
+#include "cli/handout.h"
 #include "core/number.h"
-#include "ledger/lessons.h"
 #include "ledger/summary.h"
 #include "matrix/load.h"
 
@@ -26,6 +26,8 @@ static void format_json(const es_run *run, const es_record *record, const char *
 {
     es_json_open(json, NULL, '{');
     es_json_string(json, "name", record->name);
+    es_json_integer(json, "run", record->run);
+    es_json_string(json, "folder", record->folder);
     es_json_open(json, "bounds", '[');
     es_json_real(json, NULL, user_bounds(&run->survey).low);
     es_json_real(json, NULL, user_bounds(&run->survey).high);
@@ -76,41 +78,47 @@ static void format_words(const es_run *run, const es_record *record, const char 
                      es_format_bytes(run->team.memory).text);
     es_describe_line(text, "disk", "about %s of vectors, and as much again while it runs",
                      es_format_bytes((int64_t)vectors).text);
+    if (record->folder)
+        es_describe_line(text, "folder", "%s", record->folder);
     es_describe_slices(record, true, text);
+}
+
+/* This reads the ledger if there is one, and writes nothing. */
+static es_status plan_only(es_attempt *self, const es_options *options)
+{
+    es_status status = ES_OK;
+    es_error *error = &self->error;
+    es_pencil pencil = {0};
+
+    ES_TRY(es_pencil_load(options, &pencil, (es_remarks){es_console_remark, NULL}, error));
+    if (access(options->database, F_OK) == 0)
+        ES_TRY(es_database_open(&self->ledger, options->database, false, error));
+    ES_TRY(es_lessons_plan(&self->lessons, self->ledger.handle ? &self->ledger : NULL, &self->run,
+                           options, &pencil, (es_prior){0},
+                           (es_listener){.event = es_console_event}, self->started, error));
+    ES_TRY(es_record_start(&self->record, options, error));
+    ES_TRY(es_record_plan(&self->record, &self->run, error));
+done:
+    es_pencil_release(&pencil);
+    return status;
 }
 
 /* The problems of a sequence are planned as if each were the first. */
 static es_result plan_job(const es_job *job, es_chain *chain, const es_arguments *arguments)
 {
-    const es_options *options = &job->options;
     es_status status = ES_OK;
-    es_error error;
-    es_pencil pencil = {0};
-    es_database ledger = {0};
-    es_lessons lessons = {0};
-    es_run run = {0};
-    es_record record = {0};
+    es_attempt self = {.started = es_now()};
     es_text text = {0};
-    double started = es_now();
 
     (void)chain;
-    ES_TRY(es_pencil_load(options, &pencil, (es_remarks){es_console_remark, NULL}, &error));
-    if (access(options->database, F_OK) == 0)
-        ES_TRY(es_database_open(&ledger, options->database, false, &error));
-    ES_TRY(es_lessons_plan(&lessons, ledger.handle ? &ledger : NULL, &run, options, &pencil,
-                           (es_prior){0}, (es_listener){.event = es_console_event}, started,
-                           &error));
-    ES_TRY(es_record_start(&record, options, &error));
-    ES_TRY(es_record_plan(&record, &run, &error));
-    (arguments->json ? format_json : format_words)(&run, &record, lessons.said, &text);
-    ES_TRY(es_console_print(&text, &error));
+    ES_TRY(
+        (es_arguments_own(arguments, "save") ? es_handout_save : plan_only)(&self, &job->options));
+    (arguments->json ? format_json : format_words)(&self.run, &self.record, self.lessons.said,
+                                                   &text);
+    ES_TRY(es_console_print(&text, &self.error));
 done:
-    es_record_release(&record);
-    es_run_close(&run);
-    es_lessons_release(&lessons);
-    es_database_close(&ledger);
-    es_pencil_release(&pencil);
-    return es_console_outcome(status, &error);
+    es_attempt_release(&self);
+    return es_console_outcome(status, &self.error);
 }
 
 es_result es_command_plan(const es_arguments *arguments)

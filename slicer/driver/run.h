@@ -69,6 +69,10 @@ es_status es_run_recover(es_run *run, const char *folder, es_error *error);
 /* Solve what is not yet solved, and merge. The vectors go on the tape, from `offset` on. */
 es_status es_run_solve(es_run *run, es_tape *tape, int64_t offset, es_error *error);
 
+/* In place of those two: solve one slice into a folder, in which other processes solve the others.
+ * The job must fix its cuts, or its method if that goes by rank. */
+es_status es_run_solve_slice(es_run *run, int64_t index, const char *folder, es_error *error);
+
 void es_run_close(es_run *run);
 
 /* What the plan predicts. */

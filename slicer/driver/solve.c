@@ -251,24 +251,27 @@ static es_status solve_until_trusted(es_run *run, es_error *error)
     return ES_OK;
 }
 
-static es_status start_over_within_discs(es_run *run, es_error *error)
+static es_status plan_within_discs(es_run *run, es_error *error)
 {
     es_run_warn(run, "replan",
                 "the spectral bounds were too narrow; starting over with Gershgorin's");
     es_store_erase(&run->store, NULL);
     run->survey.bounds = run->survey.discs;
-    ES_CHECK(es_run_make_plan(run, error));
-    ES_CHECK(solve_until_trusted(run, error));
+    return es_run_make_plan(run, error);
+}
+
+static es_status check_bounds(const es_run *run, es_error *error)
+{
     if (run->ending == ES_OUT_OF_BOUNDS)
         return ES_FAIL(error, ES_ERROR_NUMERIC, "a filter blew up inside bounds that are certain");
     return ES_OK;
 }
 
-es_status es_run_recover(es_run *run, const char *folder, es_error *error)
+static es_status recover(es_run *run, const char *folder, const es_range *range, es_error *error)
 {
     int64_t damaged = 0;
     run->store.folder = folder;
-    ES_CHECK(es_store_recover(&run->store, &damaged, error));
+    ES_CHECK(es_store_recover(&run->store, range, &damaged, error));
     if (damaged)
         es_run_warn(run, "checkpoint", "a checkpoint was damaged; its slice will be solved again");
     for (int64_t i = 0; i < run->store.count; i++)
@@ -276,11 +279,44 @@ es_status es_run_recover(es_run *run, const char *folder, es_error *error)
     return ES_OK;
 }
 
+es_status es_run_recover(es_run *run, const char *folder, es_error *error)
+{
+    return recover(run, folder, NULL, error);
+}
+
 es_status es_run_solve(es_run *run, es_tape *tape, int64_t offset, es_error *error)
 {
     run->pairs = (es_pairs){run->store.rows, run->store.scalar, tape, offset, .count = 0};
     ES_CHECK(solve_until_trusted(run, error));
-    if (run->ending == ES_OUT_OF_BOUNDS)
-        ES_CHECK(start_over_within_discs(run, error));
+    if (run->ending == ES_OUT_OF_BOUNDS) {
+        ES_CHECK(plan_within_discs(run, error));
+        ES_CHECK(solve_until_trusted(run, error));
+    }
+    ES_CHECK(check_bounds(run, error));
     return es_run_finish(run, error);
+}
+
+/* One slice cannot use a CPU that the planner has divided. */
+static es_status solve_alone(es_run *run, int64_t index, es_error *error)
+{
+    if (run->team.count > 1 && run->team.devices[0]->is_host && !run->options->devices.count) {
+        ES_CHECK(es_team_divide(&run->team, 1, error));
+        es_run_make_planner(run);
+    }
+    run->ending = ES_SOLVED;
+    return solve_plan(run, &(es_plan){.slices = &run->plan.slices[index], .count = 1}, error);
+}
+
+es_status es_run_solve_slice(es_run *run, int64_t index, const char *folder, es_error *error)
+{
+    if (index >= run->plan.count)
+        return ES_REFUSE(error, "the plan has no such slice");
+    const es_slice *slice = &run->plan.slices[index];
+    ES_CHECK(recover(run, folder, slice->last_rank ? NULL : &slice->cuts, error));
+    ES_CHECK(solve_alone(run, index, error));
+    if (run->ending == ES_OUT_OF_BOUNDS) {
+        ES_CHECK(plan_within_discs(run, error));
+        ES_CHECK(solve_alone(run, index, error));
+    }
+    return check_bounds(run, error);
 }

@@ -11,7 +11,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define CHECKPOINTS "checkpoints"
 #define LOCK "run.lock"
 
 enum { LONGEST_NAME = 64 };
@@ -33,27 +32,66 @@ static void name_folder(int64_t run, const char *name, char *folder, size_t size
 static int open_lock(const char *path, int flags)
 {
     char name[PATH_MAX];
-    if (snprintf(name, sizeof name, "%s/" CHECKPOINTS "/" LOCK, path) >= (int)sizeof name)
+    if (snprintf(name, sizeof name, "%s/" ES_CHECKPOINTS "/" LOCK, path) >= (int)sizeof name)
         return -1;
     return open(name, flags | O_CLOEXEC, 0666);
 }
 
 /* A file system that has no locks cannot show who holds a folder; the run goes on regardless. */
-es_status es_folder_hold(es_folder *folder, const char *path, es_error *error)
+static es_status hold(es_folder *folder, const char *path, int64_t first, int64_t length,
+                      es_error *error)
 {
-    struct flock whole = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+    struct flock bytes = {
+        .l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = first, .l_len = length};
     ES_CHECK(es_string_set(error, &folder->path, path));
-    ES_CHECK(es_path_join(&folder->checkpoints, folder->path, CHECKPOINTS, error));
+    ES_CHECK(es_path_join(&folder->checkpoints, folder->path, ES_CHECKPOINTS, error));
     ES_CHECK(es_folder_make(folder->checkpoints, error));
     folder->lock = open_lock(folder->path, O_RDWR | O_CREAT);
     if (folder->lock < 0)
         return ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot write in %s", folder->checkpoints);
-    if (fcntl(folder->lock, F_OFD_SETLK, &whole) != 0 && (errno == EAGAIN || errno == EACCES)) {
+    if (fcntl(folder->lock, F_OFD_SETLK, &bytes) != 0 && (errno == EAGAIN || errno == EACCES)) {
         close(folder->lock);
         return ES_REFUSE(error, "another process is working in %s", folder->path);
     }
     folder->is_held = true;
     return ES_OK;
+}
+
+es_status es_folder_hold(es_folder *folder, const char *path, es_error *error)
+{
+    return hold(folder, path, 0, 0, error);
+}
+
+es_status es_folder_hold_slice(es_folder *folder, const char *path, int64_t slice, es_error *error)
+{
+    return hold(folder, path, slice, 1, error);
+}
+
+bool es_folder_has(const char *path, const char *name)
+{
+    char whole[PATH_MAX];
+    return snprintf(whole, sizeof whole, "%s/%s", path, name) < (int)sizeof whole &&
+           access(whole, F_OK) == 0;
+}
+
+bool es_folder_is_finished(const char *path)
+{
+    return es_folder_has(path, ES_SUMMARY_FILE) && !es_folder_has(path, ES_CHECKPOINTS);
+}
+
+bool es_folder_is(const char *path, const char *other)
+{
+    struct stat a, b;
+    return other && stat(path, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev &&
+           a.st_ino == b.st_ino;
+}
+
+es_status es_folder_number(const char *path, int64_t *run, es_error *error)
+{
+    char whole[PATH_MAX];
+    const char *end = realpath(path, whole) ? es_scan_integer(strrchr(whole, '/') + 1, run) : NULL;
+    return end && *end == '-' ? ES_OK
+                              : ES_REFUSE(error, "%s is not named as a run's folder is", path);
 }
 
 bool es_folder_is_held(const char *path)

@@ -6,6 +6,7 @@
 
 #define ES_JOB_FILE "job.yaml"
 #define ES_SUMMARY_FILE "summary.json"
+#define ES_CHECKPOINTS "checkpoints"
 
 /* Starts zeroed. */
 typedef struct {
@@ -21,7 +22,20 @@ es_status es_folder_claim(es_folder *folder, const char *output, int64_t run, co
 /* Hold an existing folder, unless another process does. */
 es_status es_folder_hold(es_folder *folder, const char *path, es_error *error);
 
+/* Hold one slice of it. Other processes may hold the others. */
+es_status es_folder_hold_slice(es_folder *folder, const char *path, int64_t slice, es_error *error);
+
 bool es_folder_is_held(const char *path);
+bool es_folder_has(const char *path, const char *name);
+
+/* Whether its run is complete. */
+bool es_folder_is_finished(const char *path);
+
+/* Whether two paths lead to one folder. The second may be NULL. */
+bool es_folder_is(const char *path, const char *other);
+
+/* The number of its run, from its name. */
+es_status es_folder_number(const char *path, int64_t *run, es_error *error);
 
 /* Write a whole file, atomically. */
 es_status es_folder_put(const es_folder *folder, const char *name, const char *text,

@@ -116,7 +116,7 @@ es_word es_record_methods(const es_record *record)
         const char *method = record->slices[i].method.text;
         size_t length = strlen(word.text);
         if (!strstr(word.text, method) && length + strlen(method) + 2 <= sizeof word.text)
-            strcpy(stpcpy(word.text + length, length ? "+" : ""), method);
+            memcpy(stpcpy(word.text + length, length ? "+" : ""), method, strlen(method) + 1);
     }
     return word;
 }

@@ -100,8 +100,8 @@ static int allow_reading(void *context, int action, const char *first, const cha
 {
     (void)context, (void)first, (void)schema, (void)view;
     if (action == SQLITE_FUNCTION)
-        return strcmp(second, "load_extension") && strcmp(second, "fts3_tokenizer") ? SQLITE_OK
-                                                                                    : SQLITE_DENY;
+        return !strcmp(second, "load_extension") || !strcmp(second, "fts3_tokenizer") ? SQLITE_DENY
+                                                                                      : SQLITE_OK;
     return action == SQLITE_SELECT || action == SQLITE_READ || action == SQLITE_RECURSIVE
                ? SQLITE_OK
                : SQLITE_DENY;

@@ -167,8 +167,15 @@ es_status es_store_add(es_store *store, es_piece *piece, es_error *error)
     return ES_OK;
 }
 
-/* A checkpoint that is not whole, or not this problem's, is an input error. */
-static es_status read_piece(const es_store *store, es_piece *piece, es_error *error)
+static bool is_within(const es_piece *piece, const es_range *range)
+{
+    return !range || (piece->facts.cuts.low >= range->low && piece->facts.cuts.high <= range->high);
+}
+
+/* A checkpoint that is not whole, or not this problem's, is an input error. Of one outside the
+ * range, only the header is read. */
+static es_status read_piece(const es_store *store, const es_range *range, es_piece *piece,
+                            es_error *error)
 {
     es_status status = ES_OK;
     es_tape tape;
@@ -181,6 +188,8 @@ static es_status read_piece(const es_store *store, es_piece *piece, es_error *er
         head.identity != store->identity || head.facts.count < 0 || head.facts.count > store->rows)
         ES_TRY(ES_REFUSE(error, "%s is not a checkpoint of this run", tape.path));
     piece->facts = head.facts;
+    if (!is_within(piece, range))
+        goto done;
     int64_t length = row_bytes(store, piece), list = list_bytes(piece), lists = sizeof head;
     int64_t strip = es_max(ES_MIB / es_max(length, 1), 1);
     ES_TRY(allocate_lists(piece, error));
@@ -201,21 +210,25 @@ done:
     return status;
 }
 
-es_status es_store_recover(es_store *store, int64_t *damaged, es_error *error)
+es_status es_store_recover(es_store *store, const es_range *range, int64_t *damaged,
+                           es_error *error)
 {
     es_status status = ES_OK;
-    es_folder_sweep(store->folder, ES_DRAFT_SUFFIX);
+    if (!range)
+        es_folder_sweep(store->folder, ES_DRAFT_SUFFIX);
     DIR *listing = opendir(store->folder);
     if (!listing)
         return ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot list %s", store->folder);
     for (const struct dirent *entry; status == ES_OK && (entry = readdir(listing));) {
-        es_piece piece = {0};
+        es_piece piece = {.facts.cuts = {NAN, NAN}};
         const char *suffix = strrchr(entry->d_name, '.');
         if (!suffix || strcmp(suffix, SUFFIX) != 0 || strlen(entry->d_name) >= sizeof piece.name)
             continue;
         memcpy(piece.name, entry->d_name, strlen(entry->d_name));
-        status = read_piece(store, &piece, error);
-        if (status == ES_OK && piece.facts.is_solved) {
+        status = read_piece(store, range, &piece, error);
+        if (!is_within(&piece, range)) {
+            status = status == ES_ERROR_INPUT ? ES_OK : status;
+        } else if (status == ES_OK && piece.facts.is_solved) {
             status = es_store_add(store, &piece, error);
         } else if (status == ES_OK || status == ES_ERROR_INPUT) {
             *damaged += status != ES_OK;

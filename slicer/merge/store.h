@@ -52,8 +52,10 @@ es_status es_piece_load(const es_store *store, const es_piece *piece, es_block X
 es_status es_store_add(es_store *store, es_piece *piece, es_error *error);
 
 /* Take in the folder's checkpoints of solved slices. Those that are unsolved, damaged or of another
- * problem are removed, and `*damaged` counts the last two kinds. */
-es_status es_store_recover(es_store *store, int64_t *damaged, es_error *error);
+ * problem are removed, and `*damaged` counts the last two kinds. Given a range, this leaves all
+ * outside it to other processes. */
+es_status es_store_recover(es_store *store, const es_range *range, int64_t *damaged,
+                           es_error *error);
 
 /* The first part of `range` that no piece covers. False if there is none. */
 bool es_store_find_gap(const es_store *store, es_range range, es_range *gap);

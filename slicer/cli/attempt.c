@@ -1,0 +1,251 @@
+#include "cli/attempt.h"
+
+#include "cli/describe.h"
+#include "core/memory.h"
+#include "ledger/results.h"
+#include "ledger/summary.h"
+#include "matrix/load.h"
+#include "plan/saved.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+/* ---- Listening to the run ---- */
+
+static void on_progress(void *context, es_progress progress)
+{
+    es_meter_show(&((es_attempt *)context)->meter, progress);
+}
+
+/* An event that cannot be kept is not worth ending the run for. */
+void es_attempt_event(void *context, es_event event)
+{
+    es_attempt *self = context;
+    es_error ignored;
+    es_console_event(NULL, event);
+    (void)es_events_add(&self->events, event, self->earlier.total + es_now() - self->started,
+                        &ignored);
+}
+
+static void on_remark(void *context, const char *remark)
+{
+    es_attempt_event(context, (es_event){"input", NULL, -1, remark, ES_NOTE});
+}
+
+static es_status on_piece(void *context, const es_piece_facts *facts, es_error *error)
+{
+    es_attempt *self = context;
+    es_database ledger = self->ledger;
+    ledger.error = error;
+    self->record.seconds.total = self->earlier.total + es_now() - self->started;
+    ES_CHECK(es_record_piece(&self->record, facts, self->run.survey.pace, error));
+    return es_ledger_update(&ledger, &self->record, &self->events);
+}
+
+/* ---- The steps of a run ---- */
+
+es_status es_attempt_begin(es_attempt *self, const es_options *options)
+{
+    es_status status = ES_OK;
+    es_error *error = &self->error;
+    char *parent = NULL;
+
+    ES_TRY(es_record_start(&self->record, options, error));
+    ES_TRY(es_folder_make(options->output, error));
+    ES_TRY(es_string_set(error, &parent, options->database));
+    strrchr(parent, '/')[1] = '\0';
+    ES_TRY(es_folder_make(parent, error));
+    ES_TRY(es_database_open(&self->ledger, options->database, true, error));
+    if (options->start)
+        ES_TRY(es_ledger_owner(&self->ledger, options->start, &self->record.previous));
+    ES_TRY(es_ledger_add(&self->ledger, &self->record, options->output, &self->folder));
+done:
+    free(parent);
+    return status;
+}
+
+static es_status check_same_matrix(const es_attempt *self, const es_pencil *pencil, es_error *error)
+{
+    if (!*self->record.fingerprint.text ||
+        es_label_is(self->record.fingerprint,
+                    es_fingerprint_label(es_pencil_fingerprint(pencil)).text))
+        return ES_OK;
+    return ES_REFUSE(error,
+                     "the matrix %s, or its overlap, has changed since run %" PRId64 " began",
+                     self->record.matrix, self->record.run);
+}
+
+es_status es_attempt_plan(es_attempt *self, const es_options *options)
+{
+    es_status status = ES_OK;
+    es_error *error = &self->error;
+    es_listener listener = {self, es_console_is_interrupted, on_progress, es_attempt_event,
+                            on_piece};
+    es_pencil pencil = {0};
+
+    self->keeps_vectors |= options->vectors;
+    if (self->heritage)
+        es_heritage_give(self->heritage, &pencil);
+    ES_TRY(es_pencil_load(options, &pencil, (es_remarks){on_remark, self}, error));
+    ES_TRY(check_same_matrix(self, &pencil, error));
+    ES_TRY(es_lessons_plan(&self->lessons, &self->ledger, &self->run, options, &pencil,
+                           (es_prior){.seconds = self->earlier.total}, listener, self->started,
+                           error));
+    ES_TRY(es_run_recover(&self->run, self->folder.checkpoints, error));
+    self->is_planned = true;
+done:
+    es_pencil_release(&pencil);
+    return status;
+}
+
+static es_status record_pieces(es_attempt *self)
+{
+    const es_store *store = &self->run.store;
+    for (int64_t i = 0; i < store->count; i++)
+        ES_CHECK(es_record_piece(&self->record, &store->pieces[i].facts, self->run.survey.pace,
+                                 &self->error));
+    return ES_OK;
+}
+
+static void add_up_seconds(es_attempt *self, double writing)
+{
+    const es_seconds *earlier = &self->earlier, *now = &self->run.seconds;
+    self->record.seconds = (es_seconds){earlier->read + now->read,
+                                        earlier->plan + now->plan,
+                                        earlier->solve + now->solve,
+                                        earlier->merge + now->merge,
+                                        earlier->write + now->write + writing,
+                                        earlier->total + es_now() - self->started};
+}
+
+es_status es_attempt_record_plan(es_attempt *self, const char *status)
+{
+    es_error *error = &self->error;
+    es_record *record = &self->record;
+
+    ES_CHECK(es_record_start(record, self->run.options, error));
+    record->status = es_label_of(status);
+    ES_CHECK(es_record_plan(record, &self->run, error));
+    ES_CHECK(record_pieces(self));
+    if (!es_listener_stops(&self->run.listener)) /* or it may have been cut short */
+        ES_CHECK(
+            es_survey_save(&self->run.survey, self->run.fingerprint, self->folder.path, error));
+    ES_CHECK(es_folder_put(&self->folder, ES_JOB_FILE, record->settings, error));
+    add_up_seconds(self, 0);
+    return es_ledger_update(&self->ledger, record, &self->events);
+}
+
+static es_status solve(es_attempt *self)
+{
+    es_error *error = &self->error;
+    const es_record *record = &self->record;
+
+    es_console_say("Run %" PRId64 ": about %s eigenvalues in %" PRId64 " slice%s, about %s",
+                   record->run, es_format_count((int64_t)(record->estimated_count + 0.5)).text,
+                   record->slice_count, record->slice_count == 1 ? "" : "s",
+                   es_format_seconds(record->predicted_seconds).text);
+    self->meter = es_meter_start(record->predicted_seconds);
+    ES_CHECK(es_tape_create(&self->vectors, self->folder.path, ES_VECTORS_FILE, error));
+    return es_run_solve(&self->run, &self->vectors, ES_VECTORS_OFFSET, error);
+}
+
+static es_status record_saving(es_attempt *self)
+{
+    es_record *record = &self->record, previous;
+    if (!record->previous)
+        return ES_OK;
+    es_status status = es_ledger_load(&self->ledger, record->previous, &previous);
+    record->saved_matvecs = previous.matvecs + previous.saved_matvecs - record->matvecs;
+    record->saved_seconds =
+        es_record_work(&previous) + previous.saved_seconds - es_record_work(record);
+    es_record_release(&previous);
+    return status;
+}
+
+static es_status write_results(es_attempt *self)
+{
+    es_error *error = &self->error;
+    es_record *record = &self->record;
+    es_text json = {0};
+    double start = es_now();
+
+    ES_CHECK(es_record_plan(record, &self->run, error)); /* it may have been made anew */
+    ES_CHECK(record_pieces(self));
+    ES_CHECK(es_record_result(record, &self->run, error));
+    if (self->keeps_vectors) {
+        ES_CHECK(es_results_write_guards(&self->folder, &self->run.guards, error));
+        ES_CHECK(es_results_commit_vectors(&self->run.pairs, error));
+    }
+    ES_CHECK(es_results_write_values(&self->folder, &self->run.pairs, record, error));
+    add_up_seconds(self, es_now() - start);
+    ES_CHECK(record_saving(self));
+    es_summary_format(record, &json);
+    es_status status = es_text_check(&json, error);
+    if (status == ES_OK)
+        status = es_folder_put(&self->folder, ES_SUMMARY_FILE, json.data, error);
+    es_text_free(&json);
+    return status == ES_OK ? es_ledger_update(&self->ledger, record, &self->events) : status;
+}
+
+es_status es_attempt_finish(es_attempt *self)
+{
+    ES_CHECK(es_attempt_record_plan(self, "running"));
+    ES_CHECK(solve(self));
+    return write_results(self);
+}
+
+void es_attempt_record_failure(es_attempt *self)
+{
+    es_record *record = &self->record;
+    es_database ledger = self->ledger;
+    es_error ignored;
+
+    ledger.error = &ignored;
+    es_tape_close(&self->vectors);
+    record->status = es_label_of("failed");
+    record->completeness = es_label_of("unknown");
+    (void)es_string_set(&ignored, &record->reason, self->error.message);
+    add_up_seconds(self, 0);
+    if (!self->is_planned) {
+        es_folder_abandon(&self->folder);
+        (void)es_string_set(&ignored, &record->folder, NULL);
+    }
+    if (record->run)
+        (void)es_ledger_update(&ledger, record, &self->events);
+}
+
+es_result es_attempt_conclude(es_attempt *self, es_status status, bool json)
+{
+    const es_record *record = &self->record;
+    bool is_complete = es_label_is(record->status, "complete");
+    es_result result = es_console_outcome(status, &self->error);
+    es_text text = {0};
+
+    if (status == ES_OK && !is_complete)
+        result = ES_INCOMPLETE;
+    if (is_complete)
+        es_folder_tidy(&self->folder);
+    if (json && record->name)
+        es_summary_format(record, &text);
+    else if (status == ES_OK)
+        es_describe_outcome(record, &text);
+    if (es_console_outcome(es_console_print(&text, &self->error), &self->error) != ES_SUCCESS)
+        result = ES_FAILURE;
+    if (self->is_planned && !is_complete)
+        es_console_say("To go on: eigenslice resume %" PRId64 " --database '%s'", record->run,
+                       self->ledger.path);
+
+    es_attempt_release(self);
+    return result;
+}
+
+void es_attempt_release(es_attempt *self)
+{
+    es_run_close(&self->run);
+    es_lessons_release(&self->lessons);
+    es_tape_close(&self->vectors);
+    es_folder_close(&self->folder);
+    es_events_release(&self->events);
+    es_record_release(&self->record);
+    es_database_close(&self->ledger);
+}

@@ -1,0 +1,83 @@
+/* eigenslice work. It opens no ledger, since SQLite's locks fail on network file systems. */
+#include "cli/commands.h"
+#include "cli/handout.h"
+#include "ledger/summary.h"
+#include "matrix/load.h"
+#include "plan/saved.h"
+
+#include <inttypes.h>
+
+static es_status read_number(const es_arguments *arguments, int64_t *slice, es_error *error)
+{
+    const char *word = es_arguments_own(arguments, "slice");
+    if (!word || !es_parse_integer(word, slice) || *slice < 0)
+        return ES_REFUSE(error, "work needs --slice K, with K a whole number from 0");
+    return ES_OK;
+}
+
+static es_status load(const es_options *options, es_pencil *pencil, es_prior *prior,
+                      es_error *error)
+{
+    es_survey survey = {0};
+    es_status status = es_survey_load(&survey, &prior->fingerprint, options->survey, error);
+    es_survey_release(&survey);
+    ES_CHECK(status);
+    ES_CHECK(es_pencil_load(options, pencil, (es_remarks){es_console_remark, NULL}, error));
+    if (es_pencil_fingerprint(pencil) != prior->fingerprint)
+        return ES_REFUSE(error, "the matrix %s, or its overlap, has changed since it was planned",
+                         options->matrix);
+    return ES_OK;
+}
+
+static es_status report(int64_t slice, const char *reason, bool json, es_error *error)
+{
+    es_text text = {0};
+    if (json) {
+        es_json_open(&text, NULL, '{');
+        es_json_integer(&text, "slice", slice);
+        es_json_string(&text, "status", *reason ? "partial" : "done");
+        es_json_string(&text, "reason", *reason ? reason : NULL);
+        es_text_add(&text, "}\n");
+    } else {
+        es_text_add(&text, "Slice %" PRId64 " is %s%s\n", slice, *reason ? "not done: " : "done",
+                    reason);
+    }
+    return es_console_print(&text, error);
+}
+
+es_result es_command_work(const es_arguments *arguments)
+{
+    const char *path = arguments->operand;
+    es_listener listener = {.should_stop = es_console_is_interrupted, .event = es_console_event};
+    es_status status = ES_OK;
+    es_error error;
+    es_batch handout = {0};
+    es_folder folder = {0};
+    es_pencil pencil = {0};
+    es_prior prior = {0};
+    es_run run = {.ending = ES_SOLVED};
+    double started = es_now();
+    int64_t slice = 0;
+
+    es_console_catch_signals();
+    ES_TRY(read_number(arguments, &slice, &error));
+    if (!es_folder_is_finished(path)) {
+        ES_TRY(es_handout_read(&handout, path, es_arguments_flags(arguments), &error));
+        const es_options *options = &handout.jobs->options;
+        if (slice >= es_handout_count(options))
+            ES_TRY(ES_REFUSE(&error, "--slice: the plan has slices 0 to %" PRId64,
+                             es_handout_count(options) - 1));
+        ES_TRY(es_folder_hold_slice(&folder, path, slice, &error));
+        ES_TRY(load(options, &pencil, &prior, &error));
+        ES_TRY(es_run_plan_from(&run, options, &pencil, &prior, listener, started, &error));
+        ES_TRY(es_run_solve_slice(&run, slice, folder.checkpoints, &error));
+    }
+    ES_TRY(report(slice, es_run_reason(&run), arguments->json, &error));
+done:;
+    bool is_short = status == ES_OK && run.ending != ES_SOLVED;
+    es_run_close(&run);
+    es_pencil_release(&pencil);
+    es_folder_close(&folder);
+    es_batch_release(&handout);
+    return is_short ? ES_INCOMPLETE : es_console_outcome(status, &error);
+}
