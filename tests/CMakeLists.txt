@@ -40,8 +40,10 @@ foreach(name lowest scf)
   target_link_libraries(example_${name} PRIVATE eigenslice m)
 endforeach()
 
+# A name such as cuda-jobs is a part of test_cuda.py, which further arguments choose.
 function(add_python_test name)
-  add_test(NAME ${name} COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py -v)
+  string(REGEX REPLACE "-.*" "" file test_${name})
+  add_test(NAME ${name} COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/${file}.py -v ${ARGN})
   set_tests_properties(${name} PROPERTIES ENVIRONMENT EIGENSLICE_BUILD=${PROJECT_BINARY_DIR})
 endfunction()
 
@@ -56,9 +58,10 @@ if(TARGET es_cuda)
   add_executable(test_descriptors test_descriptors.c ../src/device/cuda/descriptors.c)
   target_link_libraries(test_descriptors PRIVATE test_support CUDA::cusparse)
   add_test(NAME descriptors COMMAND test_descriptors)
-  add_python_test(cuda)
-  set_tests_properties(descriptors cuda PROPERTIES LABELS cuda)
-  set_tests_properties(cuda PROPERTIES COST 100) # the longest, so it starts first
+  add_python_test(cuda-jobs RealJobs SimulatedJobs)
+  add_python_test(cuda-methods RealMethods SimulatedMethods)
+  set_tests_properties(descriptors cuda-jobs cuda-methods PROPERTIES LABELS cuda)
+  set_tests_properties(cuda-jobs cuda-methods PROPERTIES COST 100) # long, so they start first
 else()
   message(STATUS "There is no CUDA module, so its tests are left out")
 endif()

@@ -41,14 +41,6 @@ class Jobs:
                     self.assertLessEqual(used, set(names))
                     self.assertGreaterEqual(len(used), min(len(names), 2))
 
-    def test_pencils(self):
-        command = [BUILD / "bin" / "test_pencil", self.use(1)[0]]
-        subprocess.run(command, env=self.environment, check=True)
-
-    def test_subspace_on_sparse_and_dense_matrices(self):
-        command = [BUILD / "bin" / "test_whole", self.use(1)[0]]
-        subprocess.run(command, env=self.environment, check=True)
-
     def test_gpus_and_the_cpu_work_together(self):
         devices = ",".join([*self.use(1), "cpu"])
         self.assert_complete(self.one(*REAL, "--devices", devices, "--slices", 6), VALUES)
@@ -60,20 +52,48 @@ class Jobs:
         self.assertEqual(*vectors)
 
 
+class Methods:
+    def test_pencils(self):
+        command = [BUILD / "bin" / "test_pencil", self.use(1)[0]]
+        subprocess.run(command, env=self.environment, check=True)
+
+    def test_subspace_on_sparse_and_dense_matrices(self):
+        command = [BUILD / "bin" / "test_whole", self.use(1)[0]]
+        subprocess.run(command, env=self.environment, check=True)
+
+
 @unittest.skipUnless(real_gpus(), "this machine has no usable GPU")
-class Real(Jobs, ProgramTest):
+class OnReal(ProgramTest):
     def use(self, count):
         self.environment = dict(os.environ)
         return real_gpus()[:count]
 
 
-class Simulated(Jobs, ProgramTest):
+class OnSimulator(ProgramTest):
     def use(self, count, fault=""):
         self.environment["LD_LIBRARY_PATH"] = str(BUILD / "simulator")
         self.environment["SIMULATOR_GPUS"] = str(count)
         self.environment["SIMULATOR_FAULT"] = fault
         return [f"cuda:{i}" for i in range(count)]
 
+
+class RealMethods(Methods, OnReal):
+    pass
+
+
+class SimulatedMethods(Methods, OnSimulator):
+    def test_gpus_share_a_recurrence_by_columns(self):
+        for fault, event in (("", []), ("lost:1:60", ["fault"])):
+            self.use(8, fault)
+            command = [BUILD / "bin" / "test_crews", "cuda", *event]
+            subprocess.run(command, env=self.environment, check=True)
+
+
+class RealJobs(Jobs, OnReal):
+    pass
+
+
+class SimulatedJobs(Jobs, OnSimulator):
     def survives(self, count, fault, event):
         self.use(count, fault)
         summary = self.one(*REAL, "--slices", 4, "--gpu-kernel", "fused", "--method", "lanczos")
@@ -81,12 +101,6 @@ class Simulated(Jobs, ProgramTest):
         events = self.query(f"SELECT kind, device FROM events WHERE run = {summary['run']}")
         self.assertIn(event, events)
         return {piece["device"] for piece in summary["slices"]}
-
-    def test_gpus_share_a_recurrence_by_columns(self):
-        for fault, event in (("", []), ("lost:1:60", ["fault"])):
-            self.use(8, fault)
-            command = [BUILD / "bin" / "test_crews", "cuda", *event]
-            subprocess.run(command, env=self.environment, check=True)
 
     def test_running_out_of_memory_splits_the_slice(self):
         self.assertEqual(self.survives(1, "oom:0:300", ("split", "cuda:0")), {"cuda:0"})

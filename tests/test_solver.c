@@ -260,7 +260,5 @@ int main(int count, char **words)
     method = count > 1 ? words[1] : method;
     if (count > 2)
         cmocka_set_test_filter(words[2]);
-    if (count > 2)
-        cmocka_set_test_filter(words[2]);
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
