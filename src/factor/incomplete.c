@@ -76,9 +76,10 @@ es_status es_incomplete_factor(es_incomplete *self, const es_leading *leading, d
                                es_error *error)
 {
     double complex *scattered;
+    es_incomplete old = *self;
 
-    es_incomplete_release(self);
     *self = (es_incomplete){shift, leading->A->rows, .offsets = NULL};
+    es_incomplete_release(&old);
     ES_CHECK(ES_NEW(error, self->offsets, self->rows + 1));
     ES_CHECK(ES_NEW(error, self->pivots, self->rows));
     ES_CHECK(gather(self, leading, error));

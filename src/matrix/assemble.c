@@ -150,9 +150,10 @@ static es_status settle_all(es_entries *entries, const folded_rows *rows, findin
             at += count;
         }
     }
-done:
-    es_entries_release(entries);
+done:;
+    es_entries both = *entries;
     *entries = lower;
+    es_entries_release(&both);
     return status;
 }
 

@@ -63,7 +63,7 @@ done:
 static es_status appraise_panel(es_start *start, es_device *device, int64_t first, es_block X,
                                 es_block Y, double *log_sum)
 {
-    int64_t indices[PANEL];
+    int64_t indices[PANEL] = {0};
     double *values = start->values + first, squares[PANEL];
 
     for (int64_t j = 0; j < X.columns; j++)

@@ -374,8 +374,8 @@ static es_status solve(solver *self)
     if (task->start)
         ES_CHECK(take_start(self, task->start));
     int64_t count = self->search.X.columns, enough = es_max(slice->last_rank + FEWEST_GUARDS, 1);
-    if (count < es_min(task->start && task->start->guards.columns ? enough : slice->width,
-                       self->device->matrix->rows))
+    if (!count || count < es_min(task->start && task->start->guards.columns ? enough : slice->width,
+                                 self->device->matrix->rows))
         ES_CHECK(widen(self, slice->width));
     ES_CHECK(iterate(self, &is_complete));
     (void)proceed(self, 0);

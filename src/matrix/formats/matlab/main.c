@@ -121,7 +121,8 @@ static void send_matrix(const matvar_t *variable)
 {
     const mat_sparse_t *sparse = variable->class_type == MAT_C_SPARSE ? variable->data : NULL;
     const void *values = sparse ? sparse->data : variable->data;
-    const mat_complex_split_t *parts = values;
+    const mat_complex_split_t *split = variable->isComplex ? values : NULL;
+    const void *parts[] = {split ? split->Re : values, split ? split->Im : NULL};
 
     reply.rows = (int64_t)variable->dims[0];
     reply.columns = (int64_t)variable->dims[1];
@@ -137,8 +138,8 @@ static void send_matrix(const matvar_t *variable)
         tell(sparse->jc, 4 * (reply.columns + 1));
         tell(sparse->ir, 4 * reply.count);
     }
-    for (int part = 0; part <= reply.is_complex && reply.count; part++)
-        tell(!reply.is_complex ? values : part ? parts->Im : parts->Re, reply.bytes * reply.count);
+    for (int part = 0; part < ES_COUNT(parts) && parts[part]; part++)
+        tell(parts[part], reply.bytes * reply.count);
 }
 
 static void limit_memory(int64_t size)
