@@ -4,6 +4,7 @@ project(Eigenslice VERSION 0.1.0 LANGUAGES C
 
 option(EIGENSLICE_TESTS "Build the tests and benchmarks, if cmocka is found" ON)
 option(EIGENSLICE_CUDA "Build the CUDA module, if a toolkit of version 12 or later is found" ON)
+option(EIGENSLICE_MPI "Build the MPI module, if an MPI is found" ON)
 option(EIGENSLICE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(EIGENSLICE_FUZZ "Instrument for libFuzzer, which needs clang" OFF)
 option(EIGENSLICE_WERROR "Treat warnings as errors" OFF)
@@ -67,6 +68,15 @@ if(EIGENSLICE_CUDA AND CMAKE_CUDA_COMPILER AND TARGET CUDA::cusparse AND TARGET 
   add_subdirectory(src/device/cuda)
 else()
   message(STATUS "No CUDA toolkit of version 12 or later is in use, so GPUs will not be")
+endif()
+
+if(EIGENSLICE_MPI)
+  find_package(MPI 3 QUIET COMPONENTS C)
+endif()
+if(EIGENSLICE_MPI AND MPI_C_FOUND)
+  add_subdirectory(src/core/mpi)
+else()
+  message(STATUS "No MPI is in use, so a run cannot take several ranks")
 endif()
 
 # Sequential MUMPS, as Debian and conda name it. Set these three to use another sequential build.

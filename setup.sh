@@ -17,7 +17,10 @@ packages=(build-essential cmake pkg-config libopenblas-openmp-dev liblapacke-dev
 
 case $action in
 build | example) ;;
-test) packages+=(python3-scipy gfortran dpkg-dev file) ;;
+test)
+  packages+=(python3-scipy gfortran dpkg-dev file)
+  command -v mpicc >/dev/null || packages+=(libopenmpi-dev openmpi-bin)
+  ;;
 *)
   echo "usage: ./setup.sh [example | test]" >&2
   exit 2

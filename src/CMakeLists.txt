@@ -3,12 +3,12 @@ sources_in(sources core matrix matrix/formats)
 add_library(es_inputs STATIC ${sources})
 target_include_directories(es_inputs PUBLIC .)
 target_link_libraries(es_inputs PUBLIC
-  OpenMP::OpenMP_C LAPACK::LAPACK PkgConfig::LAPACKE PkgConfig::ARCHIVE ZLIB::ZLIB ${CMAKE_DL_LIBS} m)
+  OpenMP::OpenMP_C Threads::Threads LAPACK::LAPACK PkgConfig::LAPACKE PkgConfig::ARCHIVE ZLIB::ZLIB ${CMAKE_DL_LIBS} m)
 
-sources_in(sources device device/cpu factor filter method)
+sources_in(sources device device/cpu device/grid factor filter method)
 list(FILTER sources EXCLUDE REGEX "cpu/kernels\\.c$")
 add_library(es_numerics STATIC ${sources})
-target_link_libraries(es_numerics PUBLIC es_inputs Threads::Threads)
+target_link_libraries(es_numerics PUBLIC es_inputs)
 
 # The kernels, once for each instruction set. The processor chooses among them at run time.
 function(add_kernels name)

@@ -8,6 +8,7 @@ import os
 import sqlite3
 import subprocess
 import tempfile
+import time
 import unittest
 from contextlib import closing
 from pathlib import Path
@@ -52,9 +53,9 @@ class ProgramTest(unittest.TestCase):
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
         return path
 
-    def start(self, *arguments, **options):
+    def start(self, *arguments, before=(), **options):
         return subprocess.Popen(
-            [PROGRAM, *map(str, arguments)],
+            list(map(str, [*before, PROGRAM, *arguments])),
             cwd=self.here,
             env=self.environment,
             stdout=subprocess.PIPE,
@@ -82,6 +83,18 @@ class ProgramTest(unittest.TestCase):
             rows = ledger.execute(sql).fetchall()
             ledger.commit()
             return rows
+
+    def slices_done(self):
+        try:
+            return self.query("SELECT count(*) FROM slices WHERE status = 'done'")[0][0]
+        except sqlite3.OperationalError:  # there is no ledger yet
+            return 0
+
+    def start_until(self, slices, *arguments, **options):
+        process = self.start(*arguments, **options)
+        while self.slices_done() < slices and process.poll() is None:
+            time.sleep(0.005)
+        return process
 
     def assert_complete(self, summary, expected):
         self.assertEqual(summary["status"], "complete")

@@ -98,11 +98,12 @@ class Queries(ProgramTest):
         self.one("run", *JOB, "--method", "lanczos")
         undo = ["DROP VIEW run_summaries", "DROP VIEW run_slices", "DROP VIEW run_events"]
         undo += [f"DROP INDEX runs_{name}" for name in ("listed", "by_matrix", "by_folder")]
-        added = "pace method device previous saved_matvecs saved_seconds overlap"
+        added = "ranks pace method device previous saved_matvecs saved_seconds overlap"
         undo += [f"ALTER TABLE runs DROP COLUMN {name}" for name in added.split()]
         for sql in [
             *undo,
             "ALTER TABLE slices DROP COLUMN start_seconds",
+            "ALTER TABLE slices DROP COLUMN rank",
             "PRAGMA user_version = 1",
         ]:
             self.query(sql)

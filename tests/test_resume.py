@@ -3,7 +3,6 @@
 import random
 import resource
 import signal
-import sqlite3
 import time
 import unittest
 from pathlib import Path
@@ -17,18 +16,6 @@ VALUES = spectrum(SHAPE, 1, 3)
 
 
 class Resume(ProgramTest):
-    def slices_done(self):
-        try:
-            return self.query("SELECT count(*) FROM slices WHERE status = 'done'")[0][0]
-        except sqlite3.OperationalError:  # there is no ledger yet
-            return 0
-
-    def start_until(self, slices, *arguments):
-        process = self.start(*arguments)
-        while self.slices_done() < slices and process.poll() is None:
-            time.sleep(0.005)
-        return process
-
     def test_signals_stop_the_run_and_resume_solves_only_the_rest(self):
         command = JOB
         for done, number in ((2, signal.SIGINT), (5, signal.SIGTERM), (8, signal.SIGUSR1)):

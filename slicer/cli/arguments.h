@@ -3,6 +3,7 @@
 #ifndef ES_CLI_ARGUMENTS_H
 #define ES_CLI_ARGUMENTS_H
 
+#include "core/world.h"
 #include "job/job.h"
 
 enum { ES_MOST_FLAGS = 64, ES_MOST_OWN_FLAGS = 12 };
@@ -21,6 +22,7 @@ typedef struct {
     int flag_count;
     const es_own_flag *own;
     const char *own_values[ES_MOST_OWN_FLAGS];
+    es_world world; /* that was started with this command line */
 } es_arguments;
 
 /* `own` may be NULL. Release the arguments whatever this returns. */

@@ -2,6 +2,7 @@
 
 #include "cli/describe.h"
 #include "core/memory.h"
+#include "dispatch/ranks/tiles.h"
 #include "ledger/results.h"
 #include "ledger/summary.h"
 #include "matrix/load.h"
@@ -75,27 +76,36 @@ static es_status check_same_matrix(const es_attempt *self, const es_pencil *penc
                      self->record.matrix, self->record.run);
 }
 
-es_status es_attempt_plan(es_attempt *self, const es_options *options)
+es_status es_attempt_draft(es_attempt *self, const es_options *options)
 {
     es_status status = ES_OK;
     es_error *error = &self->error;
     es_listener listener = {self, es_console_is_interrupted, on_progress, es_attempt_event,
                             on_piece};
+    es_remarks remarks = {on_remark, self};
+    es_prior prior = {self->world, .seconds = self->earlier.total};
     es_pencil pencil = {0};
 
-    self->keeps_vectors |= options->vectors;
     if (self->heritage)
         es_heritage_give(self->heritage, &pencil);
-    ES_TRY(es_pencil_load(options, &pencil, (es_remarks){on_remark, self}, error));
+    ES_TRY(es_grid_ranks(options->grid) > 1
+               ? es_tiles_load(&self->world, options, &pencil, &listener, remarks, error)
+               : es_pencil_load(options, &pencil, remarks, error));
     ES_TRY(check_same_matrix(self, &pencil, error));
-    ES_TRY(es_lessons_plan(&self->lessons, &self->ledger, &self->run, options, &pencil,
-                           (es_prior){.seconds = self->earlier.total}, listener, self->started,
-                           error));
-    ES_TRY(es_run_recover(&self->run, self->folder.checkpoints, error));
-    self->is_planned = true;
+    ES_TRY(es_lessons_plan(&self->lessons, self->ledger.handle ? &self->ledger : NULL, &self->run,
+                           options, &pencil, prior, listener, self->started, error));
 done:
     es_pencil_release(&pencil);
     return status;
+}
+
+es_status es_attempt_plan(es_attempt *self, const es_options *options)
+{
+    self->keeps_vectors |= options->vectors;
+    ES_CHECK(es_attempt_draft(self, options));
+    ES_CHECK(es_run_recover(&self->run, self->folder.checkpoints, &self->error));
+    self->is_planned = true;
+    return ES_OK;
 }
 
 static es_status record_pieces(es_attempt *self)

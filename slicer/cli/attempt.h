@@ -9,8 +9,9 @@
 #include "driver/warm.h"
 #include "ledger/lessons.h"
 
-/* Starts zeroed, but for `started`. */
+/* Starts zeroed, but for `started` and `world`. */
 typedef struct {
+    es_world world;
     es_database ledger;
     es_record record;
     es_events events; /* not yet in the ledger */
@@ -29,7 +30,10 @@ typedef struct {
 /* Number a new run, and claim its folder. */
 es_status es_attempt_begin(es_attempt *self, const es_options *options);
 
-/* Read the matrices, plan, and take in the folder's checkpoints. */
+/* Read the matrices, and plan with what the ledger teaches, if it is open. */
+es_status es_attempt_draft(es_attempt *self, const es_options *options);
+
+/* The same, and then take in the folder's checkpoints. */
 es_status es_attempt_plan(es_attempt *self, const es_options *options);
 
 /* Put the plan in the folder and the ledger. */

@@ -92,7 +92,7 @@ void es_describe_slices(const es_record *record, bool as_planned, es_text *text)
         if (as_planned)
             continue;
         es_table_cell(&table, "%s", es_format_count(slice->matvecs).text);
-        es_table_cell(&table, "%s", slice->device.text);
+        es_table_cell(&table, "%s", es_slice_place(slice).text);
         es_table_cell(&table, "%s", slice->status.text);
     }
     es_text_add(text, "\n");

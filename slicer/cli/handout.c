@@ -44,6 +44,8 @@ static es_status save(es_attempt *attempt, const es_options *options)
     if (!strcmp(options->matrix, ES_STANDARD_INPUT) ||
         (options->overlap && !strcmp(options->overlap, ES_STANDARD_INPUT)))
         return ES_REFUSE(&attempt->error, "other processes cannot read standard input; use a file");
+    if (es_grid_ranks(options->grid) > 1)
+        return ES_REFUSE(&attempt->error, "grid: its ranks must run together; use mpirun and run");
     ES_CHECK(es_attempt_begin(attempt, options));
     ES_CHECK(es_attempt_plan(attempt, options));
     if (es_listener_stops(&attempt->run.listener))

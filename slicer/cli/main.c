@@ -1,4 +1,5 @@
 #include "cli/commands.h"
+#include "dispatch/ranks/outpost.h"
 
 #include <malloc.h>
 #include <string.h>
@@ -125,33 +126,70 @@ static es_status print_version(es_error *error)
     return es_console_print(&text, error);
 }
 
-int main(int count, char **words)
+static es_result perform(const es_command *command, es_world world, int count, char **words)
 {
     es_status status = ES_OK;
     es_result result = ES_SUCCESS;
     es_error error;
-    es_arguments arguments = {0};
+    es_arguments arguments;
+
+    ES_TRY(es_arguments_parse(&arguments, command->own, count, words, &error));
+    arguments.world = world;
+    ES_TRY(arguments.help ? print_help(command, &error) : check_usage(command, &arguments, &error));
+    if (!arguments.help)
+        result = command->function(&arguments);
+done:
+    es_arguments_release(&arguments);
+    return status == ES_OK ? result : es_console_outcome(status, &error);
+}
+
+/* Under mpirun, rank 0 performs the command and speaks for all. The others serve it. */
+static es_result perform_together(const es_command *command, int count, char **words)
+{
+    uint64_t purpose = (uint64_t)(command - es_commands);
+    es_result result = ES_SUCCESS;
+    es_world world;
+    es_error error;
+
+    for (int i = 0; i < count; i++)
+        purpose = es_hash_bytes(purpose, words[i], strlen(words[i]));
+    es_status status = es_world_join(&world, purpose, &error);
+    if (!world.ranks.rank && status != ES_OK) {
+        result = es_console_outcome(status, &error);
+    } else if (!world.ranks.rank) {
+        result = perform(command, world, count, words);
+        es_outposts_release(&world);
+    } else if (status == ES_OK) {
+        es_console_catch_signals();
+        es_outpost_serve(&world, &(es_listener){.should_stop = es_console_is_interrupted});
+    }
+    es_world_leave(&world);
+    return result;
+}
+
+static bool takes_ranks(const es_command *command)
+{
+    return command->function == es_command_run || command->function == es_command_plan ||
+           command->function == es_command_resume;
+}
+
+int main(int count, char **words)
+{
+    es_status status;
+    es_error error;
     const es_command *command = NULL;
 
 #ifdef M_MMAP_THRESHOLD /* give large blocks back when they are freed, to keep to `memory` */
     mallopt(M_MMAP_THRESHOLD, 2 * ES_MIB);
 #endif
-    if (count < 2) {
+    if (count < 2)
         status = ES_REFUSE(&error, "name a command; 'eigenslice --help' lists them");
-    } else if (!strcmp(words[1], "--version")) {
+    else if (!strcmp(words[1], "--version"))
         status = print_version(&error);
-    } else if (!strcmp(words[1], "--help") || !strcmp(words[1], "-h") ||
-               !strcmp(words[1], "help")) {
+    else if (!strcmp(words[1], "--help") || !strcmp(words[1], "-h") || !strcmp(words[1], "help"))
         status = print_topic(words[2], &error);
-    } else {
-        ES_TRY(find_command(words[1], &command, &error));
-        ES_TRY(es_arguments_parse(&arguments, command->own, count - 2, words + 2, &error));
-        ES_TRY(arguments.help ? print_help(command, &error)
-                              : check_usage(command, &arguments, &error));
-        if (!arguments.help)
-            result = command->function(&arguments);
-    }
-done:
-    es_arguments_release(&arguments);
-    return (int)(status == ES_OK ? result : es_console_outcome(status, &error));
+    else if ((status = find_command(words[1], &command, &error)) == ES_OK)
+        return (int)(takes_ranks(command) ? perform_together(command, count - 2, words + 2)
+                                          : perform(command, (es_world){0}, count - 2, words + 2));
+    return (int)es_console_outcome(status, &error);
 }

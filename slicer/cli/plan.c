@@ -4,7 +4,6 @@
 #include "cli/handout.h"
 #include "core/number.h"
 #include "ledger/summary.h"
-#include "matrix/load.h"
 
 #include <unistd.h>
 
@@ -40,8 +39,8 @@ static void format_json(const es_run *run, const es_record *record, const char *
     es_json_string(json, "why", run->why);
     es_json_string(json, "history", learnt);
     es_json_open(json, "devices", '[');
-    for (int i = 0; i < run->team.count; i++)
-        es_json_string(json, NULL, run->team.devices[i]->name);
+    for (int i = 0; i < run->planner.device_count; i++)
+        es_json_string(json, NULL, run->planner.devices[i]->name);
     es_text_add(json, "]");
     es_json_slices(json, record);
     es_text_add(json, "}\n");
@@ -64,6 +63,8 @@ static void format_words(const es_run *run, const es_record *record, const char 
     for (int i = 0; i < run->team.count; i++)
         es_describe_line(text, i ? "" : "devices", "%s: %s", run->team.devices[i]->name,
                          run->team.devices[i]->description);
+    if (run->team.deputy_count)
+        es_describe_line(text, "", "and %d on other ranks", run->team.deputy_count);
     es_describe_line(text, "why", "%s", run->why);
     if (*learnt)
         es_describe_line(text, "history", "%s", learnt);
@@ -86,28 +87,18 @@ static void format_words(const es_run *run, const es_record *record, const char 
 /* This reads the ledger if there is one, and writes nothing. */
 static es_status plan_only(es_attempt *self, const es_options *options)
 {
-    es_status status = ES_OK;
-    es_error *error = &self->error;
-    es_pencil pencil = {0};
-
-    ES_TRY(es_pencil_load(options, &pencil, (es_remarks){es_console_remark, NULL}, error));
     if (access(options->database, F_OK) == 0)
-        ES_TRY(es_database_open(&self->ledger, options->database, false, error));
-    ES_TRY(es_lessons_plan(&self->lessons, self->ledger.handle ? &self->ledger : NULL, &self->run,
-                           options, &pencil, (es_prior){0},
-                           (es_listener){.event = es_console_event}, self->started, error));
-    ES_TRY(es_record_start(&self->record, options, error));
-    ES_TRY(es_record_plan(&self->record, &self->run, error));
-done:
-    es_pencil_release(&pencil);
-    return status;
+        ES_CHECK(es_database_open(&self->ledger, options->database, false, &self->error));
+    ES_CHECK(es_attempt_draft(self, options));
+    ES_CHECK(es_record_start(&self->record, options, &self->error));
+    return es_record_plan(&self->record, &self->run, &self->error);
 }
 
 /* The problems of a sequence are planned as if each were the first. */
 static es_result plan_job(const es_job *job, es_chain *chain, const es_arguments *arguments)
 {
     es_status status = ES_OK;
-    es_attempt self = {.started = es_now()};
+    es_attempt self = {arguments->world, .started = es_now()};
     es_text text = {0};
 
     (void)chain;

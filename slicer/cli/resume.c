@@ -2,6 +2,7 @@
 #include "cli/commands.h"
 #include "cli/handout.h"
 #include "core/memory.h"
+#include "dispatch/ranks/tiles.h"
 #include "plan/saved.h"
 
 #include <inttypes.h>
@@ -17,7 +18,7 @@ static bool can_start_from(const char *path)
 }
 
 /* The job as it was asked for, but without its time limit, which was the earlier attempt's, or a
- * start that has gone; and with its own survey. */
+ * start that has gone; with its own survey; and with a grid, if it had one, that fits the ranks. */
 static es_status read_job(es_attempt *self, const es_arguments *arguments, es_batch *batch)
 {
     char *job = self->record.job ? self->record.job : (char[]){""};
@@ -28,6 +29,9 @@ static es_status read_job(es_attempt *self, const es_arguments *arguments, es_ba
     es_options *options = &batch->jobs[0].options;
     if (!es_arguments_has(arguments, "time_limit"))
         options->time_limit = ES_AUTO;
+    if (es_grid_ranks(options->grid) > 1 &&
+        es_grid_ranks(options->grid) != es_world_size(&self->world))
+        options->grid = es_grid_for(es_world_size(&self->world));
     if (options->start && !can_start_from(options->start))
         ES_CHECK(es_string_set(&self->error, &options->start, NULL));
     return es_path_join(&options->survey, self->record.folder, ES_SURVEY_FILE, &self->error);
@@ -58,7 +62,7 @@ static es_result conclude(es_attempt *self, es_status status, const es_arguments
 es_result es_command_resume(const es_arguments *arguments)
 {
     es_status status = ES_OK;
-    es_attempt self = {.started = es_now()};
+    es_attempt self = {arguments->world, .started = es_now()};
     es_batch batch = {0};
     char *path = NULL;
     int64_t run;

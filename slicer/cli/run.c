@@ -5,8 +5,8 @@
 static es_result run_job(const es_job *job, es_chain *chain, const es_arguments *arguments)
 {
     es_status status = ES_OK;
-    es_attempt self = {
-        .started = es_now(), .keeps_vectors = job->is_followed, .heritage = &chain->heritage};
+    es_attempt self = {arguments->world, .started = es_now(), .keeps_vectors = job->is_followed,
+                       .heritage = &chain->heritage};
     es_options options = es_heritage_options(&chain->heritage, &job->options);
 
     options.start = chain->folder ? chain->folder : options.start;

@@ -21,7 +21,7 @@ static void describe_events(const es_events *events, es_text *text)
 static void describe_devices(const es_record *record, es_text *text)
 {
     es_table table = es_table_start("lrrrr", "device|slices|matvecs|busy|of the solve");
-    es_label devices[ES_MOST_DEVICES];
+    es_label devices[ES_MOST_WORKERS];
     int count = es_record_devices(record, devices);
 
     for (int i = 0; i < count; i++) {
@@ -29,7 +29,7 @@ static void describe_devices(const es_record *record, es_text *text)
         double seconds = 0;
         for (const es_slice_record *slice = record->slices;
              slice < record->slices + record->slice_count; slice++)
-            if (es_label_is(slice->device, devices[i].text)) {
+            if (es_label_is(es_slice_place(slice), devices[i].text)) {
                 slices++;
                 matvecs += slice->matvecs;
                 seconds += slice->seconds;

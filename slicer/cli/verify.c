@@ -196,6 +196,7 @@ static es_status read_job(const es_arguments *arguments, es_batch *batch, es_err
     for (int i = 0; i < ES_COUNT(replanned); i++)
         if (!es_arguments_has(arguments, replanned[i]))
             ES_CHECK(es_options_set(options, replanned[i], "auto", error));
+    options->grid = (es_grid_shape){0};
     options->seed++;
     ES_CHECK(es_string_set(error, &options->survey, NULL));
     return es_string_set(error, &options->start, NULL);

@@ -1,303 +1,27 @@
-#include "dispatch/dispatch.h"
-
 #include "core/memory.h"
-#include "core/number.h"
+#include "core/process.h"
 #include "device/operations.h"
-#include "dispatch/crews.h"
-#include "dispatch/queue.h"
+#include "dispatch/worker.h"
 #include "factor/factor.h"
 #include "plan/cost.h"
-#include "plan/schedule.h"
 
-#include <math.h>
 #include <omp.h>
-#include <pthread.h>
-#include <stdio.h>
 
-/* Splits behind a slice. Halving cannot help a multiple eigenvalue, so it must end somewhere. */
-enum { MOST_RETRIES = 6 };
-
-#define AFFORDABLE_FACTOR 20
-#define AFFORDABLE_SECONDS 60
-
-typedef struct shared shared;
-
-typedef struct {
-    shared *all;
-    es_device *device;
-    es_queued task;          /* the slices not yet delivered are marked by a non-negative group */
-    double started, solving; /* the task; and the seconds until its first delivery */
-    double cost, share;      /* of the task: predicted, and the part of that which is done */
-    int64_t matvecs;         /* of the task */
-    double file_seconds;
-} worker;
-
-/* Guarded by the lock, as are the store and the listener. */
-struct shared {
-    es_dispatcher *dispatcher;
-    pthread_mutex_t lock;
-    pthread_cond_t changed;
-    es_queue queue;
-    es_crews crews;
-    worker workers[ES_MOST_DEVICES];
-    es_worker_state states[ES_MOST_DEVICES];
-    int busy;
-    bool is_asked_to_stop;
-    double cost_done;
-    es_progress progress;
-    es_status status;
-    es_error *error;
-};
-
-static void end_with(shared *all, es_ending ending)
+/* A device that has nothing to take waits while others work, since they may return a slice. It
+ * does not wait for a faster one that OpenMP has given no thread. */
+static void *work(void *worker)
 {
-    es_ending *gravest = &all->dispatcher->ending;
-    if (ending != ES_SOLVED && *gravest != ES_OUT_OF_BOUNDS &&
-        (*gravest != ES_STOPPED || ending == ES_OUT_OF_BOUNDS))
-        *gravest = ending;
-}
-
-static bool is_stopping(shared *all)
-{
-    all->is_asked_to_stop = all->is_asked_to_stop || es_listener_stops(all->dispatcher->listener);
-    return all->is_asked_to_stop || all->status != ES_OK ||
-           all->dispatcher->ending == ES_OUT_OF_BOUNDS;
-}
-
-static void report_progress(shared *all)
-{
-    const es_listener *listener = all->dispatcher->listener;
-    double done = all->cost_done, total = all->cost_done;
-    for (int i = 0; i < all->dispatcher->planner->device_count; i++) {
-        done += all->workers[i].cost * all->workers[i].share;
-        total += all->workers[i].cost;
-    }
-    for (int64_t i = 0; i < all->queue.count; i++)
-        total += all->queue.costs[i];
-    all->progress.fraction = total > 0 ? done / total : 1;
-    if (listener->progress)
-        listener->progress(listener->context, all->progress);
-}
-
-static void tell(const worker *self, const es_slice *slice, const char *kind, const char *text)
-{
-    es_listener_tell(self->all->dispatcher->listener,
-                     (es_event){kind, self->device->name, slice->index, text, ES_QUIET});
-}
-
-/* ---- What a method calls ---- */
-
-static bool proceed(const es_task *task, int64_t matvecs)
-{
-    worker *self = task->context;
-    double predicted = 1;
-    for (int64_t i = 0; i < task->count; i++)
-        predicted += task->slices[i].matvecs;
-    pthread_mutex_lock(&self->all->lock);
-    self->matvecs += matvecs;
-    self->all->dispatcher->matvecs += matvecs;
-    self->share = 0.9 * fmin((double)self->matvecs / predicted, 1); /* the rest is extraction */
-    report_progress(self->all);
-    bool stopping = is_stopping(self->all);
-    pthread_mutex_unlock(&self->all->lock);
-    return !stopping;
-}
-
-static void note(const es_task *task, const es_slice *slice, const char *kind, const char *text)
-{
-    worker *self = task->context;
-    pthread_mutex_lock(&self->all->lock);
-    tell(self, slice, kind, text);
-    pthread_mutex_unlock(&self->all->lock);
-}
-
-/* Halves are no smaller for a method that works from an end, or on the whole matrix. */
-static bool can_split(const worker *self, const es_slice *slice)
-{
-    return self->task.retries < MOST_RETRIES && !es_method_is_whole(slice->method);
-}
-
-/* Queue the slice's two halves in its place, each designed for this budget. */
-static es_status split(worker *self, const es_slice *slice, int64_t budget, const char *cause)
-{
-    shared *all = self->all;
-    es_error *error = &self->device->error;
-    es_designer designer = all->dispatcher->planner->designer;
-    double cut = es_design_cut(designer.survey, slice->cuts, 0.5);
-    bool can_cut = cut > slice->cuts.low && cut < slice->cuts.high;
-    es_slice halves[2];
-    char text[ES_MESSAGE_SIZE];
-
-    snprintf(text, sizeof text, "%.900s; split at %s", cause, es_format_real(cut).text);
-    tell(self, slice, "split", text);
-    designer.budget = es_min(designer.budget, budget);
-    for (int i = 0; i <= can_cut; i++) {
-        es_range cuts = {i ? cut : slice->cuts.low, i || !can_cut ? slice->cuts.high : cut};
-        ES_CHECK(es_design_part(&designer, slice, cuts, ES_AUTO, &halves[i], error));
-        halves[i].group = i;
-    }
-    all->progress.slices += can_cut;
-    return es_queue_add(&all->queue, halves, 1 + can_cut, self->task.retries + 1, error);
-}
-
-/* A filter that is nearly flat across a slice, as far outliers make it, magnifies rounding. A
- * itself does not. Queue the slice with no filter, if that is affordable. */
-static es_status unfilter(worker *self, const es_slice *slice, bool *queued)
-{
-    const es_designer *designer = &self->all->dispatcher->planner->designer;
-    es_error *error = &self->device->error;
-    es_slice plain;
-
-    ES_CHECK(es_design_part(designer, slice, slice->cuts, 1, &plain, error));
-    *queued = slice->degree > 1 && slice->shape != ES_RATIONAL && plain.bytes <= designer->budget &&
-              plain.seconds < AFFORDABLE_FACTOR * slice->seconds + AFFORDABLE_SECONDS;
-    if (!*queued)
-        return ES_OK;
-    tell(self, slice, "unfilter", "the filter limits the accuracy; solving again without it");
-    return es_queue_add(&self->all->queue, &plain, 1, self->task.retries + 1, error);
-}
-
-static es_status keep(worker *self, const es_slice *slice, const es_answer *answer)
-{
-    shared *all = self->all;
-    const es_listener *listener = all->dispatcher->listener;
-    es_error *error = &self->device->error;
-    es_piece piece;
-    es_piece_facts facts = es_piece_planned(slice);
-
-    facts.is_solved = answer->ending == ES_SOLVED;
-    facts.is_proved = answer->proof.is_proved;
-    facts.is_ranked = slice->last_rank > 0;
-    facts.skipped = answer->proof.skipped;
-    if (facts.is_ranked) {
-        es_units units = all->dispatcher->planner->designer.survey->units;
-        facts.cuts = (es_range){es_to_user(units, answer->proof.reach.low),
-                                es_to_user(units, answer->proof.reach.high)};
-    }
-    facts.count = answer->vectors.columns;
-    facts.matvecs = answer->matvecs;
-    facts.seconds = self->solving / (double)self->task.count;
-    facts.start_seconds = self->started - all->dispatcher->epoch +
-                          (double)(slice - self->task.slices) * facts.seconds;
-    snprintf(facts.device, sizeof facts.device, "%s", self->device->name);
-    es_status status = es_piece_save(all->dispatcher->store, self->device, facts, answer, &piece,
-                                     &self->file_seconds);
-    pthread_mutex_lock(&all->lock);
-    ES_TRY(status);
-    ES_TRY(es_store_add(all->dispatcher->store, &piece, error));
-    end_with(all, answer->ending);
-    all->progress.slices_done += facts.is_solved;
-    all->progress.pairs += facts.count;
-    if (listener->piece)
-        ES_TRY(listener->piece(listener->context, &facts, error));
-done:
-    pthread_mutex_unlock(&all->lock);
-    es_piece_release(&piece);
-    return status;
-}
-
-static es_status deliver(const es_task *task, const es_slice *slice, const es_answer *answer)
-{
-    worker *self = task->context;
-    es_ending ending = answer->ending;
-    es_status status = ES_OK;
-    bool queued = (ending == ES_CROWDED || ending == ES_STALLED) && can_split(self, slice);
-
-    if (slice == task->slices)
-        self->solving = es_now() - self->started;
-    pthread_mutex_lock(&self->all->lock);
-    if (queued)
-        status = split(self, slice, INT64_MAX,
-                       ending == ES_CROWDED ? "it holds more pairs than fit" : "it stalled");
-    else if (ending == ES_INACCURATE || ending == ES_STALLED)
-        status = unfilter(self, slice, &queued);
-    pthread_mutex_unlock(&self->all->lock);
-    if (status == ES_OK && !queued)
-        status = keep(self, slice, answer);
-    if (status == ES_OK)
-        self->task.slices[slice - task->slices].group = -1;
-    return status;
-}
-
-/* ---- A device's loop. All but the solving is done under the lock. ---- */
-
-/* After a fault, queue again what the task did not deliver, if that can help. */
-static es_status recover(worker *self, es_status fault)
-{
-    shared *all = self->all;
-    es_error cause = self->device->error;
-    bool shrinks = fault == ES_ERROR_MEMORY && can_split(self, self->task.slices);
-    if (!shrinks && !es_team_lose(all->dispatcher->team, self->device, fault,
-                                  self->task.slices->index, all->dispatcher->listener))
-        return fault;
-    for (int i = 0; i < all->dispatcher->team->count; i++)
-        if (all->workers[i].device->is_lost)
-            all->states[i].slowness = INFINITY;
-
-    es_slice *slices = self->task.slices, *end = slices + self->task.count, *left = slices;
-    while (left < end && left->group < 0)
-        left++;
-    for (es_slice *slice = left; slice < end; slice++) {
-        if (left > slices) /* the crew's windows are for the whole task */
-            slice->parts = 1;
-        if (shrinks)
-            ES_CHECK(split(self, slice, slice->bytes / 4 * 3, cause.message));
-        else
-            tell(self, slice, "retry", "the slice went back to the queue");
-    }
-    return shrinks ? ES_OK : es_queue_add(&all->queue, left, end - left, 0, &self->device->error);
-}
-
-static void run_task(worker *self, es_worker_state *state)
-{
-    shared *all = self->all;
-    const es_dispatcher *dispatcher = all->dispatcher;
-    es_task task = {.slices = self->task.slices,
-                    .count = self->task.count,
-                    .seed = dispatcher->seed,
-                    .exchange = es_crews_find(&all->crews, self->task.slices),
-                    .start = dispatcher->start,
-                    .guards = self->task.retries ? NULL : dispatcher->guards,
-                    .proceed = proceed,
-                    .note = note,
-                    .deliver = deliver,
-                    .context = self};
-
-    self->started = es_now();
-    self->matvecs = 0;
-    state->free_at = self->started + self->cost * state->slowness;
-    all->busy++;
-    pthread_mutex_unlock(&all->lock);
-    es_status status = es_task_solve(self->device, &task);
-    es_scratch_trim(self->device);
-    pthread_mutex_lock(&all->lock);
-    all->busy--;
-
-    if (status != ES_OK) {
-        es_factors_release(self->device);
-        status = recover(self, status);
-    }
-    if (status != ES_OK && all->status == ES_OK) {
-        all->status = status;
-        *all->error = self->device->error;
-    }
-    all->cost_done += self->cost;
-    self->cost = self->share = state->free_at = 0;
-    free(self->task.slices);
-    report_progress(all);
-}
-
-/* A device that has nothing to take waits while others work, since they may return a slice. */
-static void work(shared *all, int index)
-{
-    worker *self = &all->workers[index];
-    int count = all->dispatcher->planner->device_count, threads = es_device_enter(self->device);
+    es_worker *self = worker;
+    es_shared *all = self->all;
+    int index = (int)(self - all->workers), threads = es_device_enter(self->device);
+    bool all_have_threads =
+        self->device->rank || omp_get_num_threads() >= all->dispatcher->team->count;
 
     pthread_mutex_lock(&all->lock);
-    while (!is_stopping(all) && !self->device->is_lost && (all->queue.count || all->busy)) {
-        int64_t place = es_schedule_pick(all->queue.costs, all->queue.count, all->states, count,
-                                         index, es_now());
-        if (place < 0 && (all->busy || omp_get_num_threads() == count)) {
+    while (!es_is_stopping(all) && !self->device->is_lost && (all->queue.count || all->busy)) {
+        int64_t place = es_schedule_pick(all->queue.costs, all->queue.count, all->states,
+                                         all->count, index, es_now());
+        if (place < 0 && (all->busy || all_have_threads)) {
             pthread_cond_wait(&all->changed, &all->lock);
             continue;
         }
@@ -305,62 +29,98 @@ static void work(shared *all, int index)
         self->cost = all->queue.costs[place];
         self->task = es_queue_take(&all->queue, place);
         pthread_cond_broadcast(&all->changed);
-        run_task(self, &all->states[index]);
+        es_worker_run(self, &all->states[index]);
         pthread_cond_broadcast(&all->changed);
     }
     pthread_cond_broadcast(&all->changed);
     pthread_mutex_unlock(&all->lock);
     es_factors_release(self->device);
     es_device_leave(threads);
+    return NULL;
 }
 
 /* One device works in the caller's thread: OpenMP keeps a pool only for outermost teams. */
-static void work_together(shared *all, int count)
+static void work_together(es_shared *all, int count)
 {
     if (count == 1) {
-        work(all, 0);
+        work(all->workers);
         return;
     }
     int levels = omp_get_max_active_levels();
     omp_set_max_active_levels((int)es_max(levels, omp_get_active_level() + 2));
 #pragma omp parallel for num_threads(count) schedule(static, 1)
     for (int index = 0; index < count; index++)
-        work(all, index);
+        work(&all->workers[index]);
     omp_set_max_active_levels(levels);
+}
+
+/* They wait for the lock until all have threads, and stop at once if one cannot. */
+static int start_deputies(es_shared *all, int first)
+{
+    int last = first;
+    pthread_mutex_lock(&all->lock);
+    for (; last < all->count && all->status == ES_OK; last += all->status == ES_OK)
+        all->status =
+            es_thread_start(&all->workers[last].thread, work, &all->workers[last], all->error);
+    pthread_mutex_unlock(&all->lock);
+    return last;
+}
+
+/* A method that takes all its slices at once stays in this process. */
+static es_status prepare(es_shared *all, const es_slice *slices, int64_t count)
+{
+    const es_dispatcher *dispatcher = all->dispatcher;
+    const es_planner *planner = dispatcher->planner;
+    bool stays = !count || es_method_is_whole(slices->method);
+    es_task round = {slices, count, dispatcher->seed, .start = dispatcher->start};
+
+    all->count = stays ? dispatcher->team->count : planner->device_count;
+    ES_CHECK(ES_NEW(all->error, all->workers, all->count));
+    ES_CHECK(ES_NEW(all->error, all->states, all->count));
+    for (int i = 0; i < all->count; i++) {
+        all->workers[i] = (es_worker){.all = all, .device = planner->devices[i]};
+        all->states[i].slowness =
+            es_cost_slowness(planner->devices[i]) / es_cost_slowness(planner->designer.device);
+    }
+    ES_CHECK(es_queue_add(&all->queue, slices, count, 0, all->error));
+    ES_CHECK(es_crews_open(&all->crews, slices, count, all->error));
+    return all->count > dispatcher->team->count
+               ? es_liaison_open(&all->liaison, dispatcher->team, dispatcher->store, &round,
+                                 &all->crews, all->error)
+               : ES_OK;
+}
+
+static es_status solve(es_shared *all)
+{
+    int local = all->dispatcher->team->count, last = start_deputies(all, local);
+
+    work_together(all, local);
+    for (int i = local; i < last; i++)
+        pthread_join(all->workers[i].thread, NULL);
+    if (all->queue.count && es_is_stopping(all))
+        es_end_with(all, ES_STOPPED);
+    for (int i = 0; i < all->count; i++)
+        all->dispatcher->file_seconds += all->workers[i].file_seconds / all->count;
+    return all->status;
 }
 
 es_status es_dispatch(es_dispatcher *dispatcher, const es_slice *slices, int64_t count,
                       es_error *error)
 {
-    const es_planner *planner = dispatcher->planner;
-    shared *all;
+    es_shared all = {dispatcher, .progress.slices = count, .error = error};
 
     dispatcher->ending = ES_SOLVED;
-    ES_CHECK(ES_NEW(error, all, 1));
-    all->dispatcher = dispatcher;
-    all->error = error;
-    all->progress.slices = count;
-    pthread_mutex_init(&all->lock, NULL);
-    pthread_cond_init(&all->changed, NULL);
-    for (int i = 0; i < planner->device_count; i++) {
-        all->workers[i] = (worker){.all = all, .device = planner->devices[i]};
-        all->states[i].slowness =
-            es_cost_slowness(planner->devices[i]) / es_cost_slowness(planner->designer.device);
-    }
-    all->status = es_queue_add(&all->queue, slices, count, 0, error);
-    if (all->status == ES_OK)
-        all->status = es_crews_open(&all->crews, slices, count, error);
-    work_together(all, planner->device_count);
-
-    if (all->queue.count && is_stopping(all))
-        end_with(all, ES_STOPPED);
-    for (int i = 0; i < planner->device_count; i++)
-        dispatcher->file_seconds += all->workers[i].file_seconds / planner->device_count;
-    es_status status = all->status;
-    es_queue_release(&all->queue);
-    es_crews_close(&all->crews);
-    pthread_cond_destroy(&all->changed);
-    pthread_mutex_destroy(&all->lock);
-    free(all);
+    pthread_mutex_init(&all.lock, NULL);
+    pthread_cond_init(&all.changed, NULL);
+    es_status status = prepare(&all, slices, count);
+    if (status == ES_OK)
+        status = solve(&all);
+    es_liaison_close(&all.liaison);
+    es_queue_release(&all.queue);
+    es_crews_close(&all.crews);
+    pthread_cond_destroy(&all.changed);
+    pthread_mutex_destroy(&all.lock);
+    free(all.workers);
+    free(all.states);
     return status;
 }

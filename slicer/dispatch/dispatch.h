@@ -1,4 +1,5 @@
-/* The dispatcher: one OpenMP host thread a device, each pulling tasks from one queue. */
+/* The dispatcher: one OpenMP host thread a device, each pulling tasks from one queue. Under
+ * MPI the other ranks' devices pull from it too, through deputies. */
 #ifndef ES_DISPATCH_DISPATCH_H
 #define ES_DISPATCH_DISPATCH_H
 

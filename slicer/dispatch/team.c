@@ -14,6 +14,7 @@
 /* Code, stacks and the buffers of BLAS and SQLite. */
 #define PROGRAM_BYTES (16 * ES_MIB)
 #define THREAD_BYTES (3 * ES_MIB)
+#define MPI_BYTES (24 * ES_MIB)
 #define GPU_BYTES (256 * ES_MIB) /* an allowance for a CUDA context; it has not been measured */
 
 /* Of the available memory, what `memory: auto` takes. */
@@ -30,6 +31,9 @@ static int count_on_host(const es_team *team)
 static es_status open_cpu(int threads, const es_pencil *pencil, es_device **device, es_error *error)
 {
     ES_CHECK(es_cpu_open_best(threads, device, error));
+    (*device)->pencil = pencil;
+    if (!pencil->A.rows)
+        return ES_OK;
     es_status status = es_device_load(*device, &pencil->A);
     if (status == ES_OK)
         status = es_device_load_pencil(*device, pencil);
@@ -38,10 +42,12 @@ static es_status open_cpu(int threads, const es_pencil *pencil, es_device **devi
     return status;
 }
 
+/* A grid belongs to its pencil. */
 static void close_device(es_device *device)
 {
-    if (device)
-        es_factors_release(device);
+    if (!device || device->spread)
+        return;
+    es_factors_release(device);
     es_device_close(device);
 }
 
@@ -85,6 +91,7 @@ typedef struct {
 static void try_gpu(const es_gpus *gpus, const es_pencil *pencil, candidate *gpu)
 {
     if (es_gpus_open(gpus, gpu->name.ordinal, gpu->kernel, &gpu->device, &gpu->error) != ES_OK ||
+        !pencil->A.rows ||
         (es_gpus_load(gpus, gpu->device, &pencil->A, &gpu->kernel) == ES_OK &&
          es_device_load_pencil(gpu->device, pencil) == ES_OK))
         return;
@@ -135,6 +142,15 @@ static es_status add_gpus(es_team *team, const es_gpus *gpus, const es_device_li
     return status;
 }
 
+/* Ranks that see the same GPUs take them in turn. */
+static void deal(const es_world *world, es_device_list *gpus)
+{
+    int kept = 0;
+    for (int i = world->gpu_place; i < gpus->count; i += world->gpu_rivals + 1)
+        gpus->items[kept++] = gpus->items[i];
+    gpus->count = kept;
+}
+
 static es_status add_devices(es_team *team, const es_device_list *named,
                              const es_listener *listener, es_error *error)
 {
@@ -151,6 +167,7 @@ static es_status add_devices(es_team *team, const es_device_list *named,
                          absence.message);
     for (; !named->count && wanted.count < es_min(gpus.count, ES_MOST_DEVICES); wanted.count++)
         wanted.items[wanted.count] = (es_device_name){ES_DEVICE_CUDA, wanted.count};
+    deal(&team->world, &wanted);
     if (wanted.count)
         ES_CHECK(add_gpus(team, &gpus, &wanted, named->count > 0, listener, error));
     if (!team->count && !cpus) {
@@ -169,32 +186,46 @@ static es_status add_devices(es_team *team, const es_device_list *named,
     return add_cpus(team, cpus, error);
 }
 
-es_status es_team_open(es_team *team, const es_options *options, const es_pencil *pencil,
-                       const es_listener *listener, es_error *error)
+es_status es_team_open(es_team *team, const es_world *world, const es_options *options,
+                       const es_pencil *pencil, const es_listener *listener, es_error *error)
 {
-    *team = (es_team){.gpu_kernel = (es_gpu_kernel)options->gpu_kernel,
+    double available = AUTO_SHARE * (double)es_machine_memory() / (world->neighbours + 1);
+    *team = (es_team){.world = *world,
+                      .gpu_kernel = (es_gpu_kernel)options->gpu_kernel,
                       .threads = (int)options->threads,
                       .memory = options->memory};
     if (team->threads == ES_AUTO)
         team->threads = es_machine_threads();
     if (team->memory == ES_AUTO)
-        team->memory = (int64_t)(AUTO_SHARE * (double)es_machine_memory() / ES_MIB) * ES_MIB;
-    team->reserved = PROGRAM_BYTES + THREAD_BYTES * team->threads + es_pencil_bytes(pencil);
+        team->memory = (int64_t)(available / ES_MIB) * ES_MIB;
+    team->reserved = PROGRAM_BYTES + THREAD_BYTES * team->threads + es_pencil_bytes(pencil) +
+                     (world->ranks.count ? MPI_BYTES : 0);
     ES_CHECK(open_cpu(team->threads, pencil, &team->host, error));
     return add_devices(
-        team, es_pencil_has_entries(pencil) ? &options->devices : &(es_device_list){.count = 1},
+        team, es_pencil_is_implicit(pencil) ? &(es_device_list){.count = 1} : &options->devices,
         listener, error);
+}
+
+int es_team_muster(es_team *team)
+{
+    int count = team->count;
+    for (int i = 0; i < team->deputy_count; i++)
+        if (!team->deputies[i].is_lost)
+            team->devices[count++] = &team->deputies[i];
+    return count;
 }
 
 bool es_team_lose(es_team *team, es_device *device, es_status fault, int64_t slice,
                   const es_listener *listener)
 {
-    if (device->is_host || fault == ES_OK || fault == ES_ERROR_INPUT || fault == ES_ERROR_SYSTEM)
+    if (device->is_host || device->spread || fault == ES_OK || fault == ES_ERROR_INPUT ||
+        fault == ES_ERROR_SYSTEM)
         return false;
-    for (int i = 0; i < team->count; i++)
-        if (team->devices[i] == device ||
-            (fault == ES_ERROR_POISONED && !team->devices[i]->is_host))
-            team->devices[i]->is_lost = true;
+    for (int i = 0; i < team->count + team->deputy_count; i++) {
+        es_device *other = i < team->count ? team->devices[i] : &team->deputies[i - team->count];
+        other->is_lost |= other == device || (fault == ES_ERROR_POISONED && !other->is_host &&
+                                              other->rank == device->rank);
+    }
     tell(listener, (es_event){"fault", device->name, slice, NULL, ES_WARNING},
          fault == ES_ERROR_POISONED ? "failed, which ends the use of every GPU"
                                     : "failed, and its work goes to the other devices",
@@ -226,6 +257,8 @@ void es_team_reserve(es_team *team, int64_t bytes)
         team->reserved += bytes;
         team->devices[i]->budget -= team->devices[i]->is_host ? bytes : 0;
     }
+    for (int i = 0; i < team->deputy_count; i++)
+        team->deputies[i].budget -= team->deputies[i].is_host ? bytes : 0;
 }
 
 es_status es_team_open_part(const es_team *team, int parts, es_device **device, es_error *error)
@@ -250,6 +283,8 @@ void es_team_close(es_team *team)
         close_device(team->devices[--team->count]);
     close_device(team->host);
     team->host = NULL;
+    free(team->deputies);
+    team->deputies = NULL;
 }
 
 es_device *es_team_fastest(const es_team *team)
@@ -263,5 +298,7 @@ es_device *es_team_fastest(const es_team *team)
 
 int64_t es_team_peak_bytes(const es_team *team, int64_t slices, int64_t slice_bytes)
 {
+    if (team->host->spread)
+        return team->reserved + slice_bytes / team->host->spread;
     return team->reserved + es_max(es_min(count_on_host(team), slices), 1) * slice_bytes;
 }

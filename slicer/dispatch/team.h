@@ -2,12 +2,18 @@
 #ifndef ES_DISPATCH_TEAM_H
 #define ES_DISPATCH_TEAM_H
 
+#include "core/world.h"
 #include "dispatch/listener.h"
 
 typedef struct {
-    es_device *devices[ES_MOST_DEVICES];
+    es_device *devices[ES_MOST_WORKERS]; /* this process's; es_team_muster adds the deputies */
     int count;
     es_device *host; /* all the threads, for the work before and after the slices */
+
+    es_world world;
+    bool has_outposts;   /* the other ranks have opened teams of their own */
+    es_device *deputies; /* that stand for those teams' devices */
+    int deputy_count;
 
     /* The settings, resolved: */
     es_device_list names;
@@ -18,11 +24,15 @@ typedef struct {
     int64_t reserved; /* of that memory, for the program and the matrix */
 } es_team;
 
-/* Open the devices that the options name, and give each the normalized pencil. `auto` is every
- * usable GPU, or else the CPU. Close the team whatever this returns. */
-es_status es_team_open(es_team *team, const es_options *options, const es_pencil *pencil,
-                       const es_listener *listener, es_error *error);
+/* Open this rank's share of the devices that the options name, and give each the normalized pencil,
+ * unless that is empty. `auto` is every usable GPU, or else the CPU. Close the team whatever this
+ * returns. */
+es_status es_team_open(es_team *team, const es_world *world, const es_options *options,
+                       const es_pencil *pencil, const es_listener *listener, es_error *error);
 void es_team_close(es_team *team);
+
+/* List the deputies that are not lost after the team's own devices, and count them all. */
+int es_team_muster(es_team *team);
 
 /* If this failure of a GPU means that it cannot be trusted any more, mark it lost, with all the
  * others if it poisons the process; tell the listener; and return true. */

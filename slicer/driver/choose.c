@@ -38,7 +38,7 @@ static bool names_factorization(const es_series *method)
  * devices and its cuts, and is left as it is. */
 static bool may_divide(const es_run *run)
 {
-    return run->team.count == 1 && run->team.devices[0]->is_host &&
+    return run->planner.device_count == 1 && run->team.devices[0]->is_host &&
            (!run->options->devices.count || !run->options->slices.is_list);
 }
 
@@ -229,7 +229,8 @@ static es_status is_candidate(const es_run *run, es_method method, bool *is, es_
 {
     const es_pencil *pencil = &run->pencil;
     const es_team *team = &run->team;
-    bool has_host = !run->options->devices.count || (team->count == 1 && team->devices[0]->is_host);
+    bool has_host = !pencil->holder && (!run->options->devices.count ||
+                                        (team->count == 1 && team->devices[0]->is_host));
 
     if (method == ES_METHOD_SUBSPACE)
         *is = es_start_count(&run->start) || pencil->A.storage == ES_DENSE;

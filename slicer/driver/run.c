@@ -4,8 +4,9 @@
 
 #include "core/machine.h"
 #include "core/number.h"
+#include "dispatch/ranks/deputy.h"
+#include "dispatch/ranks/tiles.h"
 #include "driver/certify.h"
-#include "driver/warm.h"
 #include "plan/cost.h"
 #include "plan/selection.h"
 #include "plan/whole.h"
@@ -56,7 +57,7 @@ bool es_run_continues(const es_run *run)
 
 void es_run_make_planner(es_run *run)
 {
-    run->planner = es_planner_make(&run->survey, run->team.devices, run->team.count,
+    run->planner = es_planner_make(&run->survey, run->team.devices, es_team_muster(&run->team),
                                    run->team.memory - run->team.reserved, run->options->tolerance);
     run->planner.designer.precision = (es_precision)run->options->precision;
     run->planner.designer.start_residual = run->start.residual;
@@ -128,34 +129,69 @@ static es_status check_implicit(const es_options *options, es_error *error)
     return ES_OK;
 }
 
+static es_status check_grid(const es_options *options, const es_pencil *pencil, es_error *error)
+{
+    const es_series *methods = &options->method;
+    if (!pencil->holder)
+        return ES_REFUSE(error, "grid: only run, plan and resume take it, under mpirun");
+    for (int64_t i = 0; i < (methods->is_list ? methods->count : 1); i++) {
+        es_method method = (es_method)es_series_at(methods, i);
+        if (method != ES_METHOD_AUTO && method != ES_METHOD_SUBSPACE && method != ES_METHOD_LANCZOS)
+            return ES_REFUSE(error, "method: a grid runs subspace and lanczos, but not %s",
+                             es_method_names[method]);
+    }
+    return options->certify == ES_YES ? ES_REFUSE(error, "certify: a grid cannot factor") : ES_OK;
+}
+
+static es_status open_team(es_run *run, const es_world *world, es_error *error)
+{
+    if (run->pencil.holder)
+        return es_team_open_grid(&run->team, &run->pencil);
+    ES_CHECK(es_team_open(&run->team, world, run->options, &run->pencil, &run->listener, error));
+    return world->ranks.count ? es_deputies_appoint(&run->team, run->options, &run->listener, error)
+                              : ES_OK;
+}
+
+static void warn_of_idle_ranks(const es_run *run)
+{
+    if (run->team.deputy_count && es_method_is_whole(run->plan.slices->method))
+        es_listener_tell(&run->client,
+                         (es_event){"fallback", NULL, -1,
+                                    "this method runs on one rank; `grid` spreads a dense matrix",
+                                    ES_NOTE});
+}
+
 static es_status plan(es_run *run, const es_prior *prior, es_error *error)
 {
     const es_options *options = run->options;
     run->fingerprint =
         prior->fingerprint ? prior->fingerprint : es_pencil_fingerprint(&run->pencil);
-    run->store.identity =
-        es_hash_bytes(run->fingerprint, &options->tolerance, sizeof options->tolerance);
     ES_CHECK(es_selection_check(&options->selector, run->pencil.A.rows, error));
     if (options->start && !es_start_count(&run->start)) {
         es_start_release(&run->start);
         ES_CHECK(es_start_open(&run->start, options->start, error));
     }
-    if (!es_pencil_has_entries(&run->pencil))
+    if (es_pencil_is_implicit(&run->pencil))
         ES_CHECK(check_implicit(options, error));
+    if (es_grid_ranks(options->grid) > 1)
+        ES_CHECK(check_grid(options, &run->pencil, error));
     ES_CHECK(check_start(run, error));
     run->seconds.read = es_now() - run->started;
 
     ES_CHECK(es_pencil_normalize(&run->pencil, error));
+    double terms[] = {options->tolerance, run->pencil.units.shift, run->pencil.units.scale};
+    run->store.identity = es_hash_bytes(run->fingerprint, terms, sizeof terms);
     if (run->pencil.root.was_kept)
         es_listener_tell(&run->client,
                          (es_event){"keep", NULL, -1, "the overlap's factor was kept", ES_QUIET});
-    ES_CHECK(es_team_open(&run->team, options, &run->pencil, &run->listener, error));
+    ES_CHECK(open_team(run, &prior->world, error));
     run->pencil.spare = run->team.memory - run->team.reserved;
     run->seconds.solve = run->preparing = es_now() - run->started - run->seconds.read;
 
     ES_CHECK(es_run_study(run, prior, error));
     ES_CHECK(es_run_make_plan(run, error));
     ES_CHECK(es_certify_decide(run, error));
+    warn_of_idle_ranks(run);
     run->seconds.plan = es_now() - run->started - run->seconds.read - run->preparing;
     return check_fit(run, error);
 }
@@ -236,6 +272,7 @@ void es_run_close(es_run *run)
     es_store_release(&run->store);
     es_plan_release(&run->plan);
     es_survey_release(&run->survey);
+    es_deputies_dismiss(&run->team);
     es_team_close(&run->team);
     es_analysis_release(&run->analysis);
     es_pencil_release(&run->pencil);

@@ -11,8 +11,9 @@ typedef struct {
     double read, plan, solve, merge, write, total;
 } es_seconds;
 
-/* What a caller knows from earlier runs. Starts zeroed. */
+/* What a caller brings: its ranks, and what it knows from earlier runs. Starts zeroed. */
 typedef struct {
+    es_world world;       /* whose other ranks are outposts */
     es_start start;       /* in place of any that the job names */
     const double *values; /* that the run which took the job's `survey` found */
     int64_t count;

@@ -51,7 +51,7 @@ static es_status dispatch_missing(es_run *run, const es_plan *plan, es_error *er
 
     es_status status = list_missing(run, plan, &missing, error);
     dispatcher.start = es_start_count(&run->start) ? &run->start : NULL;
-    if (missing.count && plan == &run->plan && !run->store.count) {
+    if (missing.count && plan == &run->plan && !run->store.count && !run->pencil.holder) {
         es_array_release(&run->guards);
         dispatcher.guards = &run->guards;
     }
@@ -92,7 +92,7 @@ static es_status distrust(es_run *run, bool *found, es_error *error)
     bool regrouped;
 
     *found = false;
-    for (int64_t j = 0; j < pairs->count && !*found; j++) {
+    for (int64_t j = 0; j < pairs->count && !*found && !run->pencil.holder; j++) {
         suspect = run->store.pieces[pairs->pieces[j]].facts;
         *found = strncmp(suspect.device, "cpu", 3) != 0 &&
                  !(es_survey_relative(&run->survey, pairs->values[j], pairs->residuals[j]) <=
@@ -100,10 +100,12 @@ static es_status distrust(es_run *run, bool *found, es_error *error)
     }
     if (!*found)
         return ES_OK;
-    es_store_erase(&run->store, suspect.device);
-    for (int i = 0; i < run->team.count; i++) {
-        es_device *device = run->team.devices[i];
-        if (!strcmp(device->name, suspect.device))
+    es_store_erase(&run->store, &suspect);
+    for (int i = 0; i < run->planner.device_count; i++) {
+        es_device *device = run->planner.devices[i];
+        es_piece_facts own;
+        es_piece_sign(&own, device);
+        if (own.rank == suspect.rank && !strcmp(own.device, suspect.device))
             es_team_lose(
                 &run->team, device,
                 ES_FAIL(&device->error, ES_ERROR_DEVICE, "the host finds its results wrong"),

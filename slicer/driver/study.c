@@ -89,7 +89,8 @@ static bool are_the_same(const es_selector *a, const es_selector *b)
            a->last == b->last;
 }
 
-/* One that cannot be used costs only the time to take another. */
+/* One that cannot be used costs only the time to take another. A grid sums rows in another
+ * order, so its units may differ. */
 static es_status recall(es_run *run, es_error *error)
 {
     uint64_t fingerprint = 0;
@@ -97,7 +98,9 @@ static es_status recall(es_run *run, es_error *error)
     char text[ES_MESSAGE_SIZE];
 
     es_status status = es_survey_load(&run->survey, &fingerprint, run->options->survey, &cause);
-    if (status == ES_OK && fingerprint == run->fingerprint)
+    if (status == ES_OK && fingerprint == run->fingerprint &&
+        run->survey.units.shift == run->pencil.units.shift &&
+        run->survey.units.scale == run->pencil.units.scale)
         return ES_OK;
     es_survey_release(&run->survey);
     run->survey = (es_survey){0};
@@ -159,7 +162,7 @@ static es_status survey_anew(es_run *run, es_error *error)
 es_status es_run_study(es_run *run, const es_prior *prior, es_error *error)
 {
     es_survey *survey = &run->survey;
-    if (run->options->survey && es_pencil_has_entries(&run->pencil))
+    if (run->options->survey && !es_pencil_is_implicit(&run->pencil))
         ES_CHECK(recall(run, error));
     es_selector earlier = survey->selector;
 

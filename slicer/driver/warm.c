@@ -1,46 +1,6 @@
 #include "driver/warm.h"
 
 #include "core/memory.h"
-#include "matrix/formats/format.h"
-
-#include <sys/stat.h>
-#include <unistd.h>
-
-static es_status read_array(const char *path, es_array *array, es_error *error)
-{
-    es_source source;
-    es_status status = es_source_open(&source, path, false, error);
-    if (status == ES_OK)
-        status = es_npy_read(&source, array);
-    if (status == ES_OK && array->element.kind == 'S')
-        status = ES_REFUSE(error, "it holds text, not numbers");
-    status = es_source_blame(&source, status);
-    es_source_close(&source);
-    return status;
-}
-
-es_status es_start_open(es_start *start, const char *path, es_error *error)
-{
-    es_status status = ES_OK;
-    struct stat about;
-    char *file = NULL;
-
-    *start = (es_start){0};
-    if (stat(path, &about) != 0 || !S_ISDIR(about.st_mode)) {
-        ES_TRY(read_array(path, &start->vectors, error));
-        goto done;
-    }
-    ES_TRY(es_path_join(&file, path, ES_VECTORS_FILE, error));
-    ES_TRY(read_array(file, &start->vectors, error));
-    ES_TRY(es_path_join(&file, path, ES_GUARDS_FILE, error));
-    if (access(file, F_OK) == 0)
-        ES_TRY(read_array(file, &start->guards, error));
-done:
-    if (status != ES_OK)
-        es_error_prefix(error, "start: ");
-    free(file);
-    return status;
-}
 
 /* A dense matrix is planned in no time, and the best method for it changes as the start improves.
  */

@@ -4,12 +4,6 @@
 
 #include "driver/run.h"
 
-#define ES_VECTORS_FILE "eigenvectors.npy"
-#define ES_GUARDS_FILE "guards.npy"
-
-/* From a run's folder, or a .npy file. Release the start whatever this returns. */
-es_status es_start_open(es_start *start, const char *path, es_error *error);
-
 /* What a problem of a sequence leaves to the next, beside its vectors. Starts zeroed. */
 typedef struct {
     es_root root;

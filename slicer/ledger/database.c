@@ -48,6 +48,12 @@ static const char *const migrations[] = {
     "CREATE VIEW run_slices AS SELECT run, \"index\" AS slice, low, high, status, method, degree,"
     " device, count, matvecs, start_seconds, seconds, predicted_seconds FROM slices;"
     "CREATE VIEW run_events AS SELECT run, seconds, kind, slice, device, text FROM events;",
+
+    "ALTER TABLE runs ADD COLUMN ranks INTEGER DEFAULT 1;"
+    "ALTER TABLE slices ADD COLUMN \"rank\" INTEGER DEFAULT 0;"
+    "DROP VIEW run_slices;"
+    "CREATE VIEW run_slices AS SELECT run, \"index\" AS slice, low, high, status, method, degree,"
+    " device, \"rank\", count, matvecs, start_seconds, seconds, predicted_seconds FROM slices;",
 };
 
 es_status es_database_check(const es_database *database, int code)

@@ -54,7 +54,7 @@ static bool is_same_job(const char *a, const char *b)
 
 static bool is_here(const es_record *earlier, const es_record *now)
 {
-    return earlier->host && !strcmp(earlier->host, now->host) &&
+    return earlier->host && earlier->ranks == now->ranks && !strcmp(earlier->host, now->host) &&
            es_label_is(earlier->version, now->version.text);
 }
 
@@ -199,7 +199,7 @@ es_status es_lessons_plan(es_lessons *lessons, const es_database *ledger, es_run
                           es_listener listener, double started, es_error *error)
 {
     es_status status = ES_OK;
-    es_record now = {0};
+    es_record now = {.ranks = es_world_size(&prior.world)};
     bool has_pace = false;
 
     lessons->options = *options;

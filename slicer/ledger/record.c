@@ -33,6 +33,7 @@ const es_field es_run_fields[] = {
     RUN(REAL, max_residual, true),
     RUN(INTEGER, matvecs, true),
     RUN(INTEGER, peak_bytes, true),
+    RUN(INTEGER, ranks, true),
     RUN(INTEGER, previous, true),
     RUN(INTEGER, saved_matvecs, true),
     RUN(REAL, saved_seconds, true),
@@ -66,6 +67,7 @@ const es_field es_slice_fields[] = {
     SLICE(INTEGER, degree),
     SLICE(INTEGER, width),
     SLICE(LABEL, device),
+    SLICE(INTEGER, rank),
     SLICE(INTEGER, count),
     SLICE(INTEGER, matvecs),
     SLICE(REAL, seconds),
@@ -121,11 +123,19 @@ es_word es_record_methods(const es_record *record)
     return word;
 }
 
+es_label es_slice_place(const es_slice_record *slice)
+{
+    es_label place = slice->device;
+    if (slice->rank)
+        snprintf(place.text, sizeof place.text, "%.11s@%d", slice->device.text, (int)slice->rank);
+    return place;
+}
+
 int es_record_devices(const es_record *record, es_label *devices)
 {
     int count = 0;
-    for (int64_t i = 0; i < record->slice_count && count < ES_MOST_DEVICES; i++) {
-        es_label device = record->slices[i].device;
+    for (int64_t i = 0; i < record->slice_count && count < ES_MOST_WORKERS; i++) {
+        es_label device = es_slice_place(&record->slices[i]);
         int at = 0;
         while (at < count && strverscmp(devices[at].text, device.text) < 0)
             at++;
@@ -191,7 +201,8 @@ static es_status resolve_settings(es_record *record, const es_run *run, es_error
 
     resolved.threads = run->team.threads;
     resolved.memory = run->team.memory;
-    resolved.devices = run->team.names;
+    if (!run->team.world.ranks.count) /* each rank has its own */
+        resolved.devices = run->team.names;
     resolved.certify = run->certifies ? ES_YES : ES_NO;
     if (!resolved.vectors && record->previous) /* a sequence does not keep them */
         resolved.start = NULL;
@@ -228,6 +239,7 @@ static es_slice_record slice_of(const es_piece_facts *facts, const char *status,
                              .method = es_label_of(es_method_names[facts->method]),
                              .filter = es_label_of(es_shape_names[facts->shape]),
                              .device = es_label_of(facts->device),
+                             .rank = facts->rank,
                              .degree = facts->degree,
                              .width = facts->width,
                              .count = facts->count,
@@ -256,6 +268,9 @@ es_status es_record_plan(es_record *record, const es_run *run, es_error *error)
     for (int i = 0; i < run->team.count; i++)
         es_text_add(&devices, "%s%s: %s", i ? "; " : "", run->team.devices[i]->name,
                     run->team.devices[i]->description);
+    record->ranks = es_world_size(&run->team.world);
+    if (run->team.deputy_count)
+        es_text_add(&devices, "; and %d on other ranks", run->team.deputy_count);
     ES_CHECK(es_text_take(&devices, &record->devices, error));
     return resolve_settings(record, run, error);
 }

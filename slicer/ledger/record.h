@@ -13,7 +13,7 @@ typedef struct {
     int64_t index;
     double low, high;
     es_label status, method, filter, device;
-    int64_t degree, width, count, matvecs;
+    int64_t rank, degree, width, count, matvecs;
     double seconds, start_seconds, estimated_count, predicted_seconds;
 } es_slice_record;
 
@@ -33,6 +33,7 @@ typedef struct {
     es_label fingerprint, scalar;
     int64_t rows, entries;
     char *host, *devices, *libraries;
+    int64_t ranks;
     es_label version;
     double estimated_count, predicted_seconds;
     int64_t predicted_bytes;
@@ -69,7 +70,10 @@ double es_record_work(const es_record *record);
 /* Such as `filter-bank+lanczos`. */
 es_word es_record_methods(const es_record *record);
 
-/* The devices that solved a slice, in the order of their names; at most ES_MOST_DEVICES. */
+/* Its device, and unless that is on rank 0 the rank too, as in `cuda:1@3`. */
+es_label es_slice_place(const es_slice_record *slice);
+
+/* The places that solved a slice, in the order of their names; at most ES_MOST_WORKERS. */
 int es_record_devices(const es_record *record, es_label *devices);
 
 /* The value of a key in a resolved job, up to the end of its line; or an empty line. */

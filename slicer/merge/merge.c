@@ -105,7 +105,7 @@ static es_status merge_piece(const merger *self, const es_store *store, int64_t 
         return ES_OK;
     const double *values = piece->values + first;
     ES_TRY(es_block_create(host, store->scalar, store->rows, piece->facts.count, &Y));
-    ES_TRY(es_piece_load(store, piece, Y, &self->pairs->tape->seconds, &host->error));
+    ES_TRY(es_piece_load(store, piece, host, Y, &self->pairs->tape->seconds));
     ES_TRY(ES_SCRATCH(host, close, self->pairs->count));
     ES_TRY(ES_SCRATCH(host, new_values, last - first));
 

@@ -32,10 +32,20 @@ static int64_t offset_of(const es_pairs *pairs, int64_t index)
     return pairs->offset + index * vector_bytes(pairs);
 }
 
+/* Where the host can reach a panel of X: a grid's has to be copied. */
+static es_status make_stage(es_device *device, es_block X, es_block *stage)
+{
+    *stage = (es_block){0};
+    return device->is_host
+               ? ES_OK
+               : es_scratch_host(device, X.scalar, X.rows, es_min(X.columns, PANEL), stage);
+}
+
 es_status es_pairs_write(es_pairs *pairs, es_device *host, int64_t first, es_block X)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(host);
+    es_block stage;
     double *columns;
 
     if (host->pencil->given->rows) {
@@ -46,9 +56,14 @@ es_status es_pairs_write(es_pairs *pairs, es_device *host, int64_t first, es_blo
     }
     ES_TRY(
         ES_SCRATCH(host, columns, es_min(X.columns, PANEL) * X.rows * es_scalar_parts(X.scalar)));
+    ES_TRY(make_stage(host, X, &stage));
     for (int64_t j = 0; j < X.columns; j += PANEL) {
         es_block panel = es_columns(X, j, PANEL);
         double start = es_now();
+        if (stage.data) {
+            ES_TRY(es_block_download(host, panel, es_columns(stage, 0, panel.columns)));
+            panel = es_columns(stage, 0, panel.columns);
+        }
         es_host_turn(host->threads, panel, columns, true, host->pencil->scaling);
         pairs->tape->seconds += es_now() - start;
         ES_TRY(es_tape_write(pairs->tape, offset_of(pairs, first + j), columns,
@@ -64,15 +79,20 @@ es_status es_pairs_read(const es_pairs *pairs, es_device *host, const int64_t *i
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(host);
     int64_t length = X.rows * es_scalar_parts(X.scalar);
+    es_block stage;
     double *columns;
 
     ES_TRY(ES_SCRATCH(host, columns, es_min(X.columns, PANEL) * length));
+    ES_TRY(make_stage(host, X, &stage));
     for (int64_t first = 0; first < X.columns; first += PANEL) {
-        es_block panel = es_columns(X, first, PANEL);
+        es_block own = es_columns(X, first, PANEL);
+        es_block panel = stage.data ? es_columns(stage, 0, own.columns) : own;
         for (int64_t j = 0; j < panel.columns; j++)
             ES_TRY(es_tape_read(pairs->tape, offset_of(pairs, indices[first + j]),
                                 columns + j * length, vector_bytes(pairs), &host->error));
         es_host_turn(host->threads, panel, columns, false, host->pencil->scaling);
+        if (stage.data)
+            ES_TRY(es_block_upload(host, panel, own));
     }
     if (host->pencil->given->rows)
         es_pencil_turn(host->pencil, false, X.data, X.columns, X.stride);

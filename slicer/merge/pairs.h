@@ -22,10 +22,10 @@ es_status es_pairs_reserve(es_pairs *pairs, int64_t capacity, es_error *error);
 /* The tape is the caller's. */
 void es_pairs_release(es_pairs *pairs);
 
-/* Write the columns of X, on a host device, as the vectors from `first` on. */
+/* Write the columns of X, on the CPU or a grid, as the vectors from `first` on. */
 es_status es_pairs_write(es_pairs *pairs, es_device *host, int64_t first, es_block X);
 
-/* Read the vectors with these indices into the columns of X, on a host device. */
+/* Read the vectors with these indices into the columns of X, likewise. */
 es_status es_pairs_read(const es_pairs *pairs, es_device *host, const int64_t *indices, es_block X);
 
 /* Keep only `count` pairs, from `first` on. */

@@ -15,7 +15,7 @@
 
 #define MAGIC "eigenslice slice"
 #define SUFFIX ".slice"
-enum { VERSION = 2 };
+enum { VERSION = 3 };
 
 typedef struct {
     char magic[16];
@@ -72,6 +72,13 @@ es_piece_facts es_piece_planned(const es_slice *slice)
                             .predicted_seconds = slice->seconds};
 }
 
+void es_piece_sign(es_piece_facts *facts, const es_device *device)
+{
+    snprintf(facts->device, sizeof facts->device, "%.*s", (int)strcspn(device->name, "@"),
+             device->name);
+    facts->rank = device->rank;
+}
+
 void es_piece_release(es_piece *piece)
 {
     free(piece->values);
@@ -111,17 +118,22 @@ done:
     return status;
 }
 
+es_status es_piece_start(es_piece *piece, es_piece_facts facts, es_error *error)
+{
+    *piece = (es_piece){.facts = facts};
+    snprintf(piece->name, sizeof piece->name, "%016" PRIx64 SUFFIX,
+             es_hash_bytes(0, &facts.cuts, sizeof facts.cuts));
+    return allocate_lists(piece, error);
+}
+
 es_status es_piece_save(const es_store *store, es_device *device, es_piece_facts facts,
                         const es_answer *answer, es_piece *piece, double *seconds)
 {
-    *piece = (es_piece){.facts = facts};
-    ES_CHECK(allocate_lists(piece, &device->error));
+    ES_CHECK(es_piece_start(piece, facts, &device->error));
     for (int64_t j = 0; j < facts.count; j++) {
         piece->values[j] = answer->values[j];
         piece->residuals[j] = answer->residuals[j];
     }
-    snprintf(piece->name, sizeof piece->name, "%016" PRIx64 SUFFIX,
-             es_hash_bytes(0, &facts.cuts, sizeof facts.cuts));
     if (store->folder)
         ES_CHECK(es_tape_create(&piece->tape, store->folder, piece->name, &device->error));
     ES_CHECK(write_piece(store, device, answer->vectors, piece));
@@ -132,27 +144,29 @@ es_status es_piece_save(const es_store *store, es_device *device, es_piece_facts
     return ES_OK;
 }
 
-es_status es_piece_load(const es_store *store, const es_piece *piece, es_block X, double *seconds,
-                        es_error *error)
+es_status es_piece_load(const es_store *store, const es_piece *piece, es_device *device, es_block X,
+                        double *seconds)
 {
     es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
     es_tape tape = piece->tape;
-    int64_t length = row_bytes(store, piece), strip = es_max(ES_MIB / es_max(length, 1), 1);
+    es_block strip;
 
     if (store->folder)
-        ES_TRY(es_tape_open(&tape, store->folder, piece->name, error));
-    for (int64_t first = 0; first < X.rows; first += strip) {
-        es_block rows = es_rows(X, first, strip);
-        ES_TRY(es_tape_read(&tape, row_offset(store, piece, first), rows.data, rows.rows * length,
-                            error));
-        for (int64_t i = rows.rows - 1; i > 0; i--) /* spread the rows out to the block's stride */
-            memmove(es_block_at(rows, i, 0), (char *)rows.data + i * length, (size_t)length);
+        ES_TRY(es_tape_open(&tape, store->folder, piece->name, &device->error));
+    ES_TRY(es_scratch_strip(device, X, &strip));
+    for (int64_t first = 0; first < X.rows; first += strip.rows) {
+        es_block rows = es_rows(X, first, strip.rows);
+        ES_TRY(es_tape_read(&tape, row_offset(store, piece, first), strip.data,
+                            rows.rows * row_bytes(store, piece), &device->error));
+        ES_TRY(es_block_upload(device, strip, rows));
     }
 done:
     if (store->folder) {
         *seconds += tape.seconds;
         es_tape_close(&tape);
     }
+    es_scratch_release(device, mark);
     return status;
 }
 
@@ -275,9 +289,11 @@ void es_store_drop(es_store *store, int64_t place)
     memmove(piece, piece + 1, (size_t)(--store->count - place) * sizeof *piece);
 }
 
-void es_store_erase(es_store *store, const char *device)
+void es_store_erase(es_store *store, const es_piece_facts *like)
 {
-    for (int64_t place = store->count - 1; place >= 0; place--)
-        if (!device || !strcmp(store->pieces[place].facts.device, device))
+    for (int64_t place = store->count - 1; place >= 0; place--) {
+        const es_piece_facts *facts = &store->pieces[place].facts;
+        if (!like || (facts->rank == like->rank && !strcmp(facts->device, like->device)))
             es_store_drop(store, place);
+    }
 }

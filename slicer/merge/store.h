@@ -16,6 +16,7 @@ typedef struct {
     int64_t count, matvecs;
     double seconds, start_seconds; /* the second is into the run */
     char device[24];
+    int64_t rank;
 } es_piece_facts;
 
 typedef struct {
@@ -37,6 +38,12 @@ typedef struct {
 /* The facts that the plan alone gives. */
 es_piece_facts es_piece_planned(const es_slice *slice);
 
+/* Record the device that made it. A deputy's name ends with its rank, which is kept apart. */
+void es_piece_sign(es_piece_facts *facts, const es_device *device);
+
+/* Name a piece, and make room for its lists. Release it whatever this returns. */
+es_status es_piece_start(es_piece *piece, es_piece_facts facts, es_error *error);
+
 /* Copy an answer off its device, durably if the store has a folder. This does not change the store,
  * so several threads may call it. `*seconds` grows by the time spent on the file. Release the piece
  * whatever this returns. */
@@ -44,9 +51,8 @@ es_status es_piece_save(const es_store *store, es_device *device, es_piece_facts
                         const es_answer *answer, es_piece *piece, double *seconds);
 void es_piece_release(es_piece *piece);
 
-/* Read a piece's vectors into a block on a host device. */
-es_status es_piece_load(const es_store *store, const es_piece *piece, es_block X, double *seconds,
-                        es_error *error);
+es_status es_piece_load(const es_store *store, const es_piece *piece, es_device *device, es_block X,
+                        double *seconds);
 
 /* The store takes over the piece, which is left zeroed. */
 es_status es_store_add(es_store *store, es_piece *piece, es_error *error);
@@ -63,8 +69,8 @@ bool es_store_find_gap(const es_store *store, es_range range, es_range *gap);
 /* Forget one piece, and remove its file. */
 void es_store_drop(es_store *store, int64_t place);
 
-/* The same for the pieces that this device made, or all for NULL. */
-void es_store_erase(es_store *store, const char *device);
+/* The same for the pieces from the device that made this one, or all for NULL. */
+void es_store_erase(es_store *store, const es_piece_facts *like);
 
 /* Files stay. */
 void es_store_release(es_store *store);

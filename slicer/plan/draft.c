@@ -11,10 +11,12 @@ enum { BALANCING_ROUNDS = 12 };
 static es_status total_up(const es_brief *brief, es_plan *plan)
 {
     const es_planner *planner = brief->planner;
-    es_worker_state workers[ES_MOST_DEVICES];
-    double *costs;
+    es_status status = ES_OK;
+    es_worker_state *workers = NULL;
+    double *costs = NULL;
 
-    ES_CHECK(ES_NEW(brief->error, costs, plan->count));
+    ES_TRY(ES_NEW(brief->error, workers, planner->device_count));
+    ES_TRY(ES_NEW(brief->error, costs, plan->count));
     int64_t tasks = 0;
     for (int64_t i = 0; i < plan->count; i++) {
         tasks += i == 0 || plan->slices[i].group != plan->slices[i - 1].group;
@@ -26,8 +28,10 @@ static es_status total_up(const es_brief *brief, es_plan *plan)
         workers[i].slowness =
             es_cost_slowness(planner->devices[i]) / es_cost_slowness(planner->designer.device);
     plan->seconds = es_schedule_replay(costs, tasks, workers, planner->device_count);
+done:
+    free(workers);
     free(costs);
-    return ES_OK;
+    return status;
 }
 
 /* Each run of the filter bank's slices gets its share of the groups. */
@@ -100,7 +104,7 @@ static es_status design_shares(const es_brief *brief, const double *shares, int6
 
 bool es_plan_fits(const es_planner *planner, const es_plan *plan)
 {
-    int64_t on_host = planner->designer.device->is_host ? planner->device_count : 1;
+    int64_t on_host = planner->designer.device->is_host ? planner->local_count : 1;
     return plan->bytes <= planner->designer.budget &&
            (!plan->exchanged_bytes ||
             plan->exchanged_bytes + on_host * plan->bytes <= planner->spare);

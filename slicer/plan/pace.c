@@ -20,7 +20,8 @@ es_status es_pace_measure(es_device *device, double allowed, double *pace)
 
     ES_CHECK(es_scratch_panel(device, scalar, WIDTH, &X));
     ES_CHECK(es_scratch_panel(device, scalar, WIDTH, &Y));
-    ES_CHECK(es_scratch_block(device, scalar, rows / SHARE + 1, (int64_t)SHARE * WIDTH, &wide));
+    ES_CHECK(es_scratch_block(device, scalar, device->spread ? rows : rows / SHARE + 1,
+                              (int64_t)SHARE * WIDTH, &wide));
     ES_CHECK(es_scratch_dense(device, scalar, wide.columns, wide.columns, &S));
     ES_CHECK(es_block_zero(device, wide));
     do {

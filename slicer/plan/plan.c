@@ -15,16 +15,17 @@ es_planner es_planner_make(const es_survey *survey, es_device *const *devices, i
 {
     es_designer designer = {survey, devices[0], INT64_MAX, es_survey_tolerance(survey, tolerance),
                             .bounds = survey->bounds};
-    int peers = 0;
+    int peers = 0, local_count = 0;
     for (int i = 0; i < device_count; i++) {
         if (es_cost_slowness(devices[i]) < es_cost_slowness(designer.device))
             designer.device = devices[i];
         designer.budget = es_min(designer.budget, devices[i]->budget);
+        local_count += !devices[i]->rank;
     }
     for (int i = 0; i < device_count; i++)
         peers +=
             es_cost_slowness(devices[i]) <= ES_CLEARLY_FASTER * es_cost_slowness(designer.device);
-    return (es_planner){designer, devices, device_count, peers, spare};
+    return (es_planner){designer, devices, device_count, local_count, peers, spare};
 }
 
 void es_plan_release(es_plan *plan)
@@ -125,7 +126,7 @@ static es_status choose_groups(es_brief brief, int64_t count, int64_t width, es_
         if (groups == count || (es_plan_fits(brief.planner, &trial) && groups >= devices))
             break;
     }
-    for (int64_t parts = 2; parts <= peers; parts++) {
+    for (int64_t parts = 2; parts <= es_min(peers, ES_MOST_DEVICES); parts++) {
         brief.grouping = (es_grouping){peers, width * parts, parts};
         if (peers % parts == 0)
             ES_CHECK(es_draft(&brief, count, best, NULL));
@@ -216,7 +217,8 @@ done:
     return status;
 }
 
-/* A degree means something else to each method, so one that is given is taken as Lanczos's. */
+/* A degree means something else to each method, so one that is given is taken as Lanczos's. A grid
+ * cannot run the bank. */
 static es_status choose_methods(es_brief brief, es_plan *plan)
 {
     es_status status = ES_OK;
@@ -224,7 +226,8 @@ static es_status choose_methods(es_brief brief, es_plan *plan)
 
     brief.recipe.method.number = ES_METHOD_LANCZOS;
     ES_TRY(follow(&brief, plan));
-    if (brief.recipe.degree.is_list || brief.recipe.degree.number != ES_AUTO)
+    if (brief.recipe.degree.is_list || brief.recipe.degree.number != ES_AUTO ||
+        brief.planner->designer.device->spread)
         return ES_OK;
     brief.recipe.method.number = ES_METHOD_FILTER_BANK;
     ES_TRY(follow(&brief, &banked));

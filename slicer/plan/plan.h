@@ -7,9 +7,9 @@
 typedef struct {
     es_designer designer;
     es_device *const *devices;
-    int device_count;
-    int peers;     /* devices about as fast as the fastest */
-    int64_t spare; /* bytes of the host's memory */
+    int device_count, local_count; /* of all ranks, and of this one */
+    int peers;                     /* devices about as fast as the fastest */
+    int64_t spare;                 /* bytes of the host's memory */
 } es_planner;
 
 typedef struct {

@@ -129,7 +129,7 @@ void es_figure_filters(const es_report *report, es_text *html)
 void es_figure_timeline(const es_report *report, es_text *html)
 {
     const es_record *record = &report->record;
-    es_label devices[ES_MOST_DEVICES];
+    es_label devices[ES_MOST_WORKERS];
     int count = es_record_devices(record, devices);
     double end = record->seconds.total;
 
@@ -151,12 +151,12 @@ void es_figure_timeline(const es_report *report, es_text *html)
         es_chart_box(&chart, "lane", chart.x.range, height, "%s", devices[row].text);
         for (const es_slice_record *slice = record->slices;
              slice < record->slices + record->slice_count; slice++)
-            if (es_label_is(slice->device, devices[row].text))
+            if (es_label_is(es_slice_place(slice), devices[row].text))
                 es_chart_box(
                     &chart, style_of("area", slice->index).text,
                     (es_range){slice->start_seconds, slice->start_seconds + slice->seconds}, height,
                     "slice %" PRId64 " on %s: %" PRId64 " pairs in %s", slice->index,
-                    slice->device.text, slice->count, es_format_seconds(slice->seconds).text);
+                    devices[row].text, slice->count, es_format_seconds(slice->seconds).text);
     }
     es_chart_close(&chart);
 }

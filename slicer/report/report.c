@@ -115,9 +115,10 @@ static void add_slices(const es_record *record, es_text *html)
                              es_format_short(slice->high),     es_format_count(slice->degree),
                              es_format_count(slice->count),    es_format_count(slice->matvecs),
                              es_format_seconds(slice->seconds)};
+        es_label place = es_slice_place(slice);
         const char *cells[] = {numbers[0].text,    numbers[1].text, numbers[2].text,
                                slice->method.text, numbers[3].text, numbers[4].text,
-                               numbers[5].text,    numbers[6].text, slice->device.text,
+                               numbers[5].text,    numbers[6].text, place.text,
                                slice->status.text};
         add_row(html, cells, ES_COUNT(cells));
     }

@@ -75,11 +75,17 @@ static int64_t cgroup_limit(const char *controller, int64_t (*limit_of)(const ch
     return least;
 }
 
-int es_machine_threads(void)
+int es_machine_threads_among(int sharers, int neighbours)
 {
     int64_t quota =
         es_min(cgroup_limit("cpu", processor_limit), cgroup_limit("cpu,cpuacct", processor_limit));
-    return (int)es_min(es_min(omp_get_max_threads(), omp_get_num_procs()), quota);
+    int64_t share = es_max(es_min(omp_get_num_procs() / sharers, quota / neighbours), 1);
+    return (int)es_min(omp_get_max_threads(), share);
+}
+
+int es_machine_threads(void)
+{
+    return es_machine_threads_among(1, 1);
 }
 
 int es_machine_use_threads(int64_t threads)

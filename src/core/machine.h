@@ -7,6 +7,9 @@
 /* Threads that the affinity mask, the cgroup's quota and OMP_NUM_THREADS allow. */
 int es_machine_threads(void);
 
+/* The same for one of so many processes on its cores, and of so many on the machine. */
+int es_machine_threads_among(int sharers, int neighbours);
+
 /* Make this thread's parallel loops and calls to BLAS use so many threads, or for 0 all that it
  * may. Returns the number that it had before. */
 int es_machine_use_threads(int64_t threads);

@@ -9,7 +9,10 @@
 /* In a numeric setting, zero stands for `auto`. */
 enum { ES_AUTO = 0 };
 
-enum { ES_MOST_SLICES = 100000, ES_MOST_DEGREE = 1000000, ES_MOST_DEVICES = 256 };
+enum { ES_MOST_SLICES = 100000, ES_MOST_DEGREE = 1000000 };
+
+/* Of one process, and of all the ranks together. */
+enum { ES_MOST_DEVICES = 256, ES_MOST_WORKERS = 4096 };
 
 typedef enum {
     ES_SELECT_NONE,
@@ -59,6 +62,16 @@ typedef struct {
     es_device_name items[ES_MOST_DEVICES];
     int count;
 } es_device_list;
+
+/* Of ranks; zeros for none. */
+typedef struct {
+    int rows, columns;
+} es_grid_shape;
+
+static inline int64_t es_grid_ranks(es_grid_shape grid)
+{
+    return es_max((int64_t)grid.rows * grid.columns, 1);
+}
 
 typedef enum { ES_KERNEL_AUTO, ES_KERNEL_FUSED, ES_KERNEL_CUSPARSE } es_gpu_kernel;
 extern const char *const es_gpu_kernel_names[];
@@ -123,6 +136,7 @@ typedef struct {
     int precision;
     es_wish certify;
     es_device_list devices;
+    es_grid_shape grid;
     int gpu_kernel;
     int64_t threads, memory;
     double time_limit;

@@ -94,3 +94,11 @@ es_status es_process_receive(es_process *process, void *data, int64_t size, es_e
 {
     return process->id && es_receive(process->socket, data, size) ? ES_OK : mourn(process, error);
 }
+
+es_status es_thread_start(pthread_t *thread, void *(*function)(void *), void *context,
+                          es_error *error)
+{
+    int fault = pthread_create(thread, NULL, function, context);
+    return fault ? ES_FAIL(error, ES_ERROR_SYSTEM, "cannot start a thread: %s", strerror(fault))
+                 : ES_OK;
+}

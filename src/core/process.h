@@ -6,6 +6,7 @@
 #include "core/basics.h"
 #include "core/status.h"
 
+#include <pthread.h>
 #include <sys/types.h>
 
 /* Starts zeroed. */
@@ -21,5 +22,9 @@ void es_process_stop(es_process *process);
 
 es_status es_process_send(es_process *process, const void *data, int64_t size, es_error *error);
 es_status es_process_receive(es_process *process, void *data, int64_t size, es_error *error);
+
+/* A thread outside OpenMP's teams, for work that mostly waits. Join it, if this succeeds. */
+es_status es_thread_start(pthread_t *thread, void *(*function)(void *), void *context,
+                          es_error *error);
 
 #endif

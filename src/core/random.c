@@ -3,18 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#define GOLDEN UINT64_C(0x9e3779b97f4a7c15)
-
-static uint64_t mix(uint64_t z)
-{
-    z = (z ^ z >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
-    z = (z ^ z >> 27) * UINT64_C(0x94d049bb133111eb);
-    return z ^ z >> 31;
-}
-
 uint64_t es_hash_word(uint64_t hash, uint64_t word)
 {
-    return mix((hash ^ word) + GOLDEN);
+    return es_mix((hash ^ word) + ES_GOLDEN);
 }
 
 /* Words are mixed with their position and summed, so that no word waits for the one before. */
@@ -25,8 +16,8 @@ uint64_t es_hash_bytes(uint64_t hash, const void *bytes, size_t size)
     size_t at = 0;
     for (; at + sizeof word <= size; at += sizeof word) {
         memcpy(&word, text + at, sizeof word);
-        position += GOLDEN;
-        sum += mix(word ^ position);
+        position += ES_GOLDEN;
+        sum += es_mix(word ^ position);
     }
     word = 0;
     if (at < size)
@@ -41,8 +32,8 @@ es_random es_random_stream(uint64_t seed, uint64_t stream)
 
 uint64_t es_random_word(es_random *random)
 {
-    random->state += GOLDEN;
-    return mix(random->state);
+    random->state += ES_GOLDEN;
+    return es_mix(random->state);
 }
 
 double es_random_uniform(es_random *random)

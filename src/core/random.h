@@ -8,6 +8,15 @@ typedef struct {
     uint64_t state;
 } es_random;
 
+#define ES_GOLDEN UINT64_C(0x9e3779b97f4a7c15)
+
+static inline uint64_t es_mix(uint64_t z)
+{
+    z = (z ^ z >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
+    z = (z ^ z >> 27) * UINT64_C(0x94d049bb133111eb);
+    return z ^ z >> 31;
+}
+
 /* Fold a word, or a run of bytes, into a hash. It detects accidents, not forgery. */
 uint64_t es_hash_word(uint64_t hash, uint64_t word);
 uint64_t es_hash_bytes(uint64_t hash, const void *bytes, size_t size);

@@ -50,8 +50,7 @@ int64_t es_device_width(const es_device *device, es_scalar scalar)
 
 int64_t es_device_sweep(const es_device *device, es_scalar scalar)
 {
-    enum { WIDEST = 512 };
-    return device->matrix->storage == ES_DENSE ? WIDEST : es_device_width(device, scalar);
+    return device->matrix->storage == ES_DENSE ? ES_WIDEST_SWEEP : es_device_width(device, scalar);
 }
 
 static bool is_empty(es_block X)
@@ -293,6 +292,13 @@ es_status es_block_subtract(es_device *device, es_block X, es_dense S, es_block 
     return combine(device, -1, X, S, 1, Y);
 }
 
+/* A strip of X on the device itself. On a grid, rows cannot move up to a shorter block. */
+static es_status make_strip(es_device *device, es_block X, es_block *strip)
+{
+    int64_t rows = device->spread ? X.rows : es_strip_rows(device, X);
+    return es_scratch_block(device, X.scalar, rows, X.columns, strip);
+}
+
 es_status es_block_rotate_into(es_device *device, es_block X, es_dense S, es_block Y)
 {
     es_status status = ES_OK;
@@ -303,7 +309,7 @@ es_status es_block_rotate_into(es_device *device, es_block X, es_dense S, es_blo
         return ES_OK;
     if (device->is_host)
         return es_block_combine(device, es_columns(X, 0, S.rows), S, result);
-    ES_TRY(es_scratch_block(device, X.scalar, es_strip_rows(device, result), S.columns, &strip));
+    ES_TRY(make_strip(device, result, &strip));
     for (int64_t first = 0; first < X.rows; first += strip.rows) {
         es_block rows = es_rows(es_columns(X, 0, S.rows), first, strip.rows);
         ES_TRY(es_block_combine(device, rows, S, es_rows(strip, 0, rows.rows)));
@@ -363,8 +369,7 @@ es_status es_block_select(es_device *device, es_block X, const int64_t *indices,
     es_block result = es_columns(X, placed, count - placed);
     if (is_empty(result))
         return ES_OK;
-    ES_TRY(
-        es_scratch_block(device, X.scalar, es_strip_rows(device, result), result.columns, &strip));
+    ES_TRY(make_strip(device, result, &strip));
     for (int64_t first = 0; first < X.rows; first += strip.rows) {
         ES_TRY(gather(device, es_rows(X, first, strip.rows), indices + placed, strip));
         ES_TRY(es_block_copy(device, strip, es_rows(result, first, strip.rows)));

@@ -25,6 +25,7 @@ es_scalar es_device_scalar(const es_device *device);
 int64_t es_device_width(const es_device *device, es_scalar scalar);
 
 /* The same where any width will do: a dense matrix takes many more. */
+enum { ES_WIDEST_SWEEP = 512 };
 int64_t es_device_sweep(const es_device *device, es_scalar scalar);
 
 /* Rows of X to stage at a time. */

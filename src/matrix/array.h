@@ -5,6 +5,7 @@
 #include "core/basics.h"
 
 #include <complex.h>
+#include <math.h>
 #undef I /* not a name to lose in linear algebra */
 
 /* Memory that is a private view of a file: a write copies its page, and never reaches the file. */
@@ -54,6 +55,13 @@ static inline double complex es_array_entry(const es_array *array, int64_t row, 
 }
 
 void es_array_release(es_array *array);
+
+/* As cabs, but quick unless the square overflows or underflows. */
+static inline double es_modulus(double complex z)
+{
+    double square = creal(z) * creal(z) + cimag(z) * cimag(z);
+    return cimag(z) == 0 ? fabs(creal(z)) : isnormal(square) ? sqrt(square) : cabs(z);
+}
 
 /* In a list of doubles, or of pairs of them. */
 static inline double complex es_get_number(const double *list, bool is_complex, int64_t at)

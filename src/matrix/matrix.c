@@ -83,6 +83,8 @@ int64_t es_matrix_packed_bytes(const es_matrix *matrix)
 int64_t es_matrix_bytes(const es_matrix *matrix)
 {
     int64_t value = es_matrix_parts(matrix) * (int64_t)sizeof(double);
+    if (matrix->storage == ES_DENSE && !matrix->values)
+        return 0;
     if (matrix->storage == ES_DENSE)
         return es_matrix_entries(matrix) * (matrix->packed.singles ? value + value / 2 : value);
     return (matrix->rows + 1) * (int64_t)sizeof(int64_t) +
@@ -90,33 +92,22 @@ int64_t es_matrix_bytes(const es_matrix *matrix)
            es_matrix_packed_bytes(matrix) + matrix->packed.value_count * (int64_t)sizeof(float);
 }
 
-/* Adding zero turns -0 into 0. */
-static uint64_t hash_row(const double *values, int64_t length, uint64_t hash)
-{
-    double run[256];
-    for (int64_t first = 0; first < length; first += ES_COUNT(run)) {
-        int64_t count = es_min(ES_COUNT(run), length - first);
-        for (int64_t i = 0; i < count; i++)
-            run[i] = values[first + i] + 0.0;
-        hash = es_hash_bytes(hash, run, (size_t)count * sizeof *run);
-    }
-    return hash;
-}
-
 static uint64_t hash_dense(const es_matrix *matrix)
 {
-    int64_t length = matrix->rows * es_matrix_parts(matrix);
+    int64_t n = matrix->rows;
     uint64_t sum = 0;
-#pragma omp parallel for reduction(+ : sum) if (matrix->rows * length > PARALLEL_ENTRIES)
-    for (int64_t row = 0; row < matrix->rows; row++)
-        sum += hash_row(matrix->values + row * length, length, es_hash_word(0, (uint64_t)row));
+#pragma omp parallel for schedule(static, 16) reduction(+ : sum) if (n * n > PARALLEL_ENTRIES)
+    for (int64_t i = 0; i < n; i++)
+        for (int64_t j = 0; j <= i; j++)
+            sum +=
+                es_entry_hash(i, j, es_get_number(matrix->values, matrix->is_complex, i * n + j));
     return sum;
 }
 
 uint64_t es_matrix_fingerprint(const es_matrix *matrix)
 {
     if (matrix->storage == ES_DENSE)
-        return hash_dense(matrix);
+        return hash_dense(matrix) + matrix->is_complex;
     size_t entries = (size_t)es_matrix_entries(matrix), parts = (size_t)es_matrix_parts(matrix);
     uint64_t hash = es_hash_bytes(0, matrix->offsets, (size_t)(matrix->rows + 1) * sizeof(int64_t));
     hash = es_hash_bytes(hash, matrix->columns, entries * sizeof(int32_t));
@@ -144,10 +135,8 @@ static double sum_of_sizes(const es_matrix *matrix, int64_t first, int64_t last)
             sum += fabs(values[at]);
         return sum;
     }
-    for (int64_t at = first; at < last; at++) {
-        double square = values[2 * at] * values[2 * at] + values[2 * at + 1] * values[2 * at + 1];
-        sum += isnormal(square) ? sqrt(square) : hypot(values[2 * at], values[2 * at + 1]);
-    }
+    for (int64_t at = first; at < last; at++)
+        sum += es_modulus(es_get_number(values, true, at));
     return sum;
 }
 
@@ -169,7 +158,7 @@ static double radius_of(const es_matrix *matrix, int64_t row)
 es_range es_matrix_discs(const es_matrix *matrix)
 {
     double low = INFINITY, high = -INFINITY;
-    if (matrix->discs.low < matrix->discs.high)
+    if (matrix->discs.low < matrix->discs.high || (matrix->storage == ES_DENSE && !matrix->values))
         return matrix->discs;
 #pragma omp parallel for reduction(min                                                             \
                                    : low)                                                          \
@@ -238,12 +227,9 @@ static es_status take_singles(es_matrix *matrix, es_error *error)
     return ES_OK;
 }
 
-es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units, es_error *error)
+es_status es_units_choose(es_range discs, bool may_shift, es_units *units, es_error *error)
 {
-    enum { MOST_GAIN = 200 }; /* in bits */
-    es_range discs = es_matrix_discs(matrix);
     double centre = discs.low / 2 + discs.high / 2, radius = discs.high / 2 - discs.low / 2;
-    int64_t parts = es_matrix_parts(matrix), count = es_matrix_entries(matrix) * parts;
     if (!(fabs(centre) + radius < DBL_MAX / 4))
         return ES_REFUSE(error, "the matrix's row sums overflow; scale it down");
 
@@ -254,12 +240,28 @@ es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units
     int exponent;
     frexp(size > 0 ? size : centre, &exponent);
     units->scale = ldexp(1, exponent);
+    return ES_OK;
+}
 
+es_status es_matrix_prepare(es_matrix *matrix, es_error *error)
+{
+    if (matrix->storage == ES_SPARSE)
+        return es_matrix_pack(matrix, error);
+    return matrix->storage == ES_DENSE ? take_singles(matrix, error) : ES_OK;
+}
+
+es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units, es_error *error)
+{
+    enum { MOST_GAIN = 200 }; /* in bits */
+    es_range discs = es_matrix_discs(matrix);
+    int64_t parts = es_matrix_parts(matrix), count = es_matrix_entries(matrix) * parts;
+
+    ES_CHECK(es_units_choose(discs, may_shift, units, error));
     for (int64_t row = 0; row < matrix->rows && units->shift != 0; row++)
         matrix->values[diagonal_at(matrix, row) * parts] -= units->shift;
     if (matrix->storage == ES_IMPLICIT ||
         (matrix->storage == ES_DENSE &&
-         abs(exponent) < MOST_GAIN)) /* a mapped file stays as it is */
+         abs(ilogb(units->scale)) < MOST_GAIN)) /* a mapped file stays as it is */
         matrix->gain /= units->scale;
     else
         for (int64_t i = 0; i < count; i++)
@@ -267,7 +269,5 @@ es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units
     matrix->discs = units->shift != 0
                         ? es_matrix_discs(matrix)
                         : (es_range){discs.low / units->scale, discs.high / units->scale};
-    if (matrix->storage == ES_SPARSE)
-        return es_matrix_pack(matrix, error);
-    return matrix->storage == ES_DENSE ? take_singles(matrix, error) : ES_OK;
+    return es_matrix_prepare(matrix, error);
 }

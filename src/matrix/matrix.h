@@ -4,6 +4,7 @@
 #ifndef ES_MATRIX_MATRIX_H
 #define ES_MATRIX_MATRIX_H
 
+#include "core/random.h"
 #include "matrix/array.h"
 #include "matrix/packed.h"
 
@@ -99,6 +100,18 @@ int64_t es_matrix_packed_bytes(const es_matrix *matrix);
 /* The same for equal matrices from any file, if both are sparse or both dense. */
 uint64_t es_matrix_fingerprint(const es_matrix *matrix);
 
+/* That of a dense matrix is the sum of these over its lower triangle, and 1 if it is complex. So it
+ * can be taken in tiles. Adding zero turns -0 into 0. */
+static inline uint64_t es_entry_hash(int64_t row, int64_t column, double complex value)
+{
+    union {
+        double parts[2];
+        uint64_t words[2];
+    } bits = {{creal(value) + 0.0, cimag(value) + 0.0}};
+    uint64_t place = ((uint64_t)row << 32 | (uint64_t)column) * ES_GOLDEN + ES_GOLDEN;
+    return es_mix(es_mix(bits.words[0] ^ place) ^ bits.words[1]);
+}
+
 double es_matrix_diagonal(const es_matrix *matrix, int64_t row);
 
 /* Gershgorin's bounds on the spectrum. */
@@ -111,5 +124,9 @@ es_status es_matrix_norm(const es_matrix *matrix, int steps, double *norm, es_er
  * product overflows or cancels, in either precision. The scale is a power of two, and the shift is
  * used only where subtracting it is exact, so the matrix loses nothing. */
 es_status es_matrix_normalize(es_matrix *matrix, bool may_shift, es_units *units, es_error *error);
+
+/* Its first step, given Gershgorin's bounds; and its last, which makes what products read. */
+es_status es_units_choose(es_range discs, bool may_shift, es_units *units, es_error *error);
+es_status es_matrix_prepare(es_matrix *matrix, es_error *error);
 
 #endif

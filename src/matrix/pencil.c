@@ -14,6 +14,8 @@ enum { NORM_STEPS = 8 };
 void es_pencil_release(es_pencil *pencil)
 {
     es_matrix *all[] = {&pencil->A, &pencil->B, &pencil->root.L, pencil->given, pencil->given + 1};
+    if (pencil->holder)
+        pencil->holder->close(pencil->holder);
     for (int i = 0; i < ES_COUNT(all); i++)
         es_matrix_release(all[i]);
     free(pencil->scaling);
@@ -45,6 +47,8 @@ void es_pencil_turn(const es_pencil *pencil, bool to_user, double *block, int64_
 
 uint64_t es_pencil_fingerprint(const es_pencil *pencil)
 {
+    if (pencil->holder)
+        return pencil->holder->fingerprint;
     uint64_t hash = es_matrix_fingerprint(&pencil->A);
     return pencil->B.rows ? es_hash_word(hash, es_matrix_fingerprint(&pencil->B)) : hash;
 }
@@ -159,6 +163,8 @@ es_status es_pencil_normalize(es_pencil *pencil, es_error *error)
 {
     pencil->overlap_bounds = (es_range){1, 1};
     pencil->root.was_kept = false;
+    if (pencil->holder)
+        return ES_OK;
     if (pencil->B.rows)
         ES_CHECK(transform(pencil, error));
     ES_CHECK(es_matrix_normalize(&pencil->A, !pencil->B.rows, &pencil->units, error));

@@ -13,9 +13,16 @@ typedef struct {
     bool was_kept;
 } es_root;
 
+/* What holds a matrix that lies in tiles on several ranks, normalized. */
+typedef struct es_holder {
+    uint64_t fingerprint;
+    void (*close)(struct es_holder *self);
+} es_holder;
+
 typedef struct {
     es_matrix A, B;
     es_root root;
+    es_holder *holder; /* or NULL. With one, A is dense and has no values here */
 
     /* Once it is normalized: */
     es_units units;
@@ -32,9 +39,14 @@ typedef struct {
     int64_t spare;                /* bytes that a factor may take while planning */
 } es_pencil;
 
+static inline bool es_pencil_is_implicit(const es_pencil *pencil)
+{
+    return pencil->A.storage == ES_IMPLICIT || pencil->B.storage == ES_IMPLICIT;
+}
+
 static inline bool es_pencil_has_entries(const es_pencil *pencil)
 {
-    return pencil->A.storage != ES_IMPLICIT && pencil->B.storage != ES_IMPLICIT;
+    return !es_pencil_is_implicit(pencil) && !pencil->holder;
 }
 
 /* Whether our vectors differ from the user's. */

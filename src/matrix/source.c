@@ -206,8 +206,8 @@ static bool try_mapping(es_source *source, int64_t size, es_array *array)
     if (source->compression || source->container || size < ES_MIB ||
         size != source->file_size - offset)
         return false;
-    void *start = mmap(NULL, (size_t)source->file_size, PROT_READ | PROT_WRITE, MAP_PRIVATE,
-                       source->descriptor, 0);
+    void *start = mmap(NULL, (size_t)source->file_size, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_NORESERVE, source->descriptor, 0);
     if (start == MAP_FAILED)
         return false;
     array->mapping = (es_mapping){start, (size_t)source->file_size};

@@ -159,14 +159,14 @@ static es_status solve(bank *self)
     es_device *device = self->device;
     const es_task *task = self->task, inner = es_joint_task(&self->joint, task->slices);
     es_recurrence *recurrence = &self->recurrence;
-    es_ending ending = ES_SOLVED;
+    es_turn turn = {.ending = ES_SOLVED};
 
     if (task->exchange) {
         ES_CHECK(es_recurrence_design(recurrence, device, task->exchange->slices,
                                       task->exchange->count));
         while (recurrence->slices[self->first].cuts.low != task->slices->cuts.low)
             self->first++;
-        ES_CHECK(es_exchange_contribute(task->exchange, recurrence, device, &inner, &ending));
+        ES_CHECK(es_exchange_contribute(task->exchange, recurrence, device, &inner, &turn));
     } else {
         ES_CHECK(es_recurrence_design(recurrence, device, task->slices, task->count));
     }
@@ -175,12 +175,12 @@ static es_status solve(bank *self)
     ES_CHECK(ES_SCRATCH(device, self->known.residuals, columns));
     ES_CHECK(es_bases_create(&self->bases, recurrence, device, es_max(columns, ES_LEAST_CAPACITY)));
     if (!task->exchange)
-        ES_CHECK(es_recurrence_run(recurrence, device, &inner, 0, 1, self->bases, &ending));
-    else if (ending == ES_SOLVED)
-        ES_CHECK(es_exchange_collect(task->exchange, recurrence, device, self->first, task->count,
-                                     self->bases));
-    self->joint.ending = ending;
-    if (ending == ES_SOLVED)
+        ES_CHECK(es_recurrence_run(recurrence, device, &inner, 0, 1, self->bases, &turn.ending));
+    else if (turn.ending == ES_SOLVED)
+        ES_CHECK(es_exchange_collect(task->exchange, &turn, recurrence, device, self->first,
+                                     task->count, self->bases));
+    self->joint.ending = turn.ending;
+    if (turn.ending == ES_SOLVED)
         ES_CHECK(extract(self));
     return finish(self);
 }

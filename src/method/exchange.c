@@ -70,38 +70,71 @@ static int64_t take_part(es_exchange *self)
     }
 }
 
-es_status es_exchange_contribute(es_exchange *exchange, const es_recurrence *recurrence,
-                                 es_device *device, const es_task *task, es_ending *ending)
+void es_exchange_deal(es_exchange *exchange, int rank, es_turn *turn)
 {
-    es_status status = ES_OK;
     pthread_mutex_lock(&exchange->lock);
-    for (int64_t part; status == ES_OK && (part = take_part(exchange)) >= 0;) {
-        pthread_mutex_unlock(&exchange->lock);
-        status = run_part(recurrence, device, task, part, &exchange->parts[part].bases, ending);
-        pthread_mutex_lock(&exchange->lock);
-        exchange->parts[part].state = status == ES_OK ? ES_PART_DONE : ES_PART_FREE;
-        if (status == ES_OK && *ending != ES_SOLVED)
-            exchange->ending = *ending;
+    if (turn->part >= 0) {
+        exchange->parts[turn->part].state = turn->has_failed ? ES_PART_FREE : ES_PART_DONE;
+        exchange->parts[turn->part].holder = rank;
+        if (!turn->has_failed && turn->ending != ES_SOLVED)
+            exchange->ending = turn->ending;
         pthread_cond_broadcast(&exchange->changed);
     }
-    *ending = exchange->ending;
+    turn->part = turn->has_failed ? -1 : take_part(exchange);
+    turn->ending = exchange->ending;
+    for (int64_t part = 0; part < exchange->slices->parts; part++)
+        turn->holders[part] = exchange->parts[part].holder;
     pthread_mutex_unlock(&exchange->lock);
-    return status;
 }
 
-es_status es_exchange_collect(const es_exchange *exchange, const es_recurrence *recurrence,
-                              es_device *device, int64_t first, int64_t count, es_bases bases)
+static int rank_of(const es_exchange *self)
+{
+    return self->courier ? self->courier->rank : 0;
+}
+
+es_status es_exchange_contribute(es_exchange *exchange, const es_recurrence *recurrence,
+                                 es_device *device, const es_task *task, es_turn *last)
+{
+    *last = (es_turn){.part = -1};
+    for (es_status status = ES_OK;; last->has_failed = status != ES_OK) {
+        if (rank_of(exchange))
+            exchange->courier->take_turn(exchange->courier, device, last);
+        else
+            es_exchange_deal(exchange, 0, last);
+        if (last->part < 0)
+            return status;
+        status = run_part(recurrence, device, task, last->part, &exchange->parts[last->part].bases,
+                          &last->ending);
+    }
+}
+
+es_block es_exchange_portion(const es_exchange *exchange, es_portion portion, int64_t columns)
+{
+    const es_bases *copy = &exchange->parts[portion.part].bases;
+    return es_columns(portion.of_sketches ? copy->sketches : copy->vectors, portion.first, columns);
+}
+
+static es_status fetch(const es_exchange *self, es_device *device, int holder, es_portion portion,
+                       es_block X)
+{
+    return holder == rank_of(self)
+               ? es_block_upload(device, es_exchange_portion(self, portion, X.columns), X)
+               : self->courier->fetch(self->courier, self, device, holder, portion, X);
+}
+
+es_status es_exchange_collect(const es_exchange *exchange, const es_turn *last,
+                              const es_recurrence *recurrence, es_device *device, int64_t first,
+                              int64_t count, es_bases bases)
 {
     int64_t parts = exchange->slices->parts, width = exchange->slices->width / parts, to = 0;
     for (int64_t i = first; i < first + count; i++) {
         int64_t from = recurrence->starts[i] * width,
                 columns = recurrence->windows[i].count * width;
         for (int64_t part = 0; part < parts; part++, to += columns) {
-            es_bases copy = exchange->parts[part].bases;
-            ES_CHECK(es_block_upload(device, es_columns(copy.vectors, from, columns),
-                                     es_columns(bases.vectors, to, columns)));
-            ES_CHECK(es_block_upload(device, es_columns(copy.sketches, from, columns),
-                                     es_columns(bases.sketches, to, columns)));
+            ES_CHECK(fetch(exchange, device, last->holders[part], (es_portion){part, from, false},
+                           es_columns(bases.vectors, to, columns)));
+            ES_CHECK(fetch(exchange, device, last->holders[part], (es_portion){part, from, true},
+                           es_columns(bases.sketches, to, columns)));
         }
     }
     return ES_OK;

@@ -4,6 +4,9 @@
 
 #include "device/operations.h"
 
+#define ES_VECTORS_FILE "eigenvectors.npy"
+#define ES_GUARDS_FILE "guards.npy"
+
 /* Starts zeroed. */
 typedef struct {
     es_array vectors, guards; /* its columns are these, and then those */
@@ -15,6 +18,9 @@ static inline int64_t es_start_count(const es_start *start)
 {
     return start->vectors.columns + start->guards.columns;
 }
+
+/* From a run's folder, or a .npy file. Release the start whatever this returns. */
+es_status es_start_open(es_start *start, const char *path, es_error *error);
 
 es_status es_start_appraise(es_start *start, es_device *device);
 void es_start_release(es_start *start);

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -18,7 +19,13 @@ Row = dict[str, object]
 
 
 def call_all(*arguments: object, **environment: str) -> list[Summary]:
-    command = [PROGRAM, *map(str, arguments), "--json"]
+    """`LAUNCHER`, among the environment, is a command to put before the program's."""
+    command = [
+        *shlex.split(environment.get("LAUNCHER", "")),
+        PROGRAM,
+        *map(str, arguments),
+        "--json",
+    ]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
     if done.returncode and not (done.returncode == 3 and "--time-limit" in command):
         raise SystemExit(f"{' '.join(command)}\n{done.stderr}")

@@ -152,7 +152,7 @@ static bool share_rows(es_block X, es_block Y)
     return gap > -row && gap < row;
 }
 
-es_status es_cpu_combine(es_device *device, double alpha, es_block X, es_block host, double beta,
+static es_status combine(es_device *device, double alpha, es_block X, es_block host, double beta,
                          es_block Y)
 {
     es_status status = ES_OK;
@@ -181,20 +181,28 @@ done:
     return status;
 }
 
-/* A narrow panel goes by our kernels, so few of its rows at a time that they stay in the cache. */
+/* A narrow Y goes by our kernels, with so few rows of `host` at a time that they stay in the cache.
+ */
+es_status es_cpu_combine(es_device *device, double alpha, es_block X, es_block host, double beta,
+                         es_block Y)
+{
+    const int64_t narrow = 256, cached = 512L << 10; /* bytes of Y's row, and of those rows */
+    int64_t bytes = padded(Y) * es_scalar_bytes(Y.scalar), depth = X.columns;
+
+    if (bytes <= narrow && !share_rows(X, Y))
+        depth = cached / bytes / es_scalar_parts(X.scalar);
+    for (int64_t first = 0; first < X.columns; first += depth)
+        ES_CHECK(combine(device, alpha, es_columns(X, first, depth), es_rows(host, first, depth),
+                         first ? 1 : beta, Y));
+    return ES_OK;
+}
+
 es_status es_cpu_dense_product(es_device *device, es_operand operand, double factor, es_block X,
                                es_block Y)
 {
-    const int64_t narrow = 256, cached = 512L << 10; /* bytes of the panel's row, and of its part */
     const es_matrix *M = operand == ES_A ? device->matrix : device->overlap;
     bool is_double = es_is_double(X.scalar);
     es_block A = {is_double ? (void *)M->values : M->packed.singles, M->rows, M->rows, M->rows,
                   X.scalar};
-    int64_t bytes = X.columns * es_scalar_bytes(X.scalar);
-    int64_t depth = bytes <= narrow ? cached / bytes / es_scalar_parts(X.scalar) : A.rows;
-
-    for (int64_t first = 0; first < A.rows; first += depth)
-        ES_CHECK(es_cpu_combine(device, is_double ? factor * M->gain : factor,
-                                es_columns(A, first, depth), es_rows(X, first, depth), 1, Y));
-    return ES_OK;
+    return es_cpu_combine(device, is_double ? factor * M->gain : factor, A, X, 1, Y);
 }

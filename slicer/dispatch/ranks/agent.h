@@ -1,0 +1,26 @@
+/* The thread of one of an outpost's devices: it solves the tasks that its deputy sends. */
+#ifndef ES_DISPATCH_RANKS_AGENT_H
+#define ES_DISPATCH_RANKS_AGENT_H
+
+#include "dispatch/crews.h"
+#include "dispatch/ranks/protocol.h"
+
+typedef struct {
+    es_device *device;
+    es_line line;
+    const es_store *store;
+    const es_crews *crews;
+    const es_listener *listener; /* that may ask it to stop */
+    es_task task;                /* with the seed and the start */
+    es_slice *slices;            /* room for the longest task's */
+
+    /* Internal: */
+    double reported;    /* when */
+    int64_t unreported; /* matvecs */
+    bool stops;
+} es_agent;
+
+/* Returns NULL, once the deputy lets it rest. */
+void *es_agent_work(void *agent);
+
+#endif

@@ -1,0 +1,14 @@
+/* All that a rank other than 0 does. */
+#ifndef ES_DISPATCH_RANKS_OUTPOST_H
+#define ES_DISPATCH_RANKS_OUTPOST_H
+
+#include "core/world.h"
+#include "dispatch/listener.h"
+
+/* Carry out rank 0's orders until it lets the others leave. It hears of every failure. */
+void es_outpost_serve(const es_world *world, const es_listener *listener);
+
+/* For rank 0. */
+void es_outposts_release(const es_world *world);
+
+#endif

@@ -1,0 +1,112 @@
+#include "dispatch/ranks/tiles.h"
+
+#include "core/memory.h"
+#include "device/grid/grid.h"
+#include "dispatch/ranks/protocol.h"
+#include "dispatch/ranks/shipment.h"
+
+#include <inttypes.h>
+
+typedef struct {
+    es_holder holder;
+    es_pencil nothing; /* for the local devices */
+    es_team local;
+    es_matrix_tile tile;
+    es_device *grid; /* on rank 0 */
+} post;
+
+static void release_post(post *self)
+{
+    es_device_close(self->grid);
+    es_matrix_tile_release(&self->tile);
+    es_team_close(&self->local);
+}
+
+static void close_post(es_holder *holder)
+{
+    release_post((post *)holder);
+    free(holder);
+}
+
+static es_status open_post(post *self, const es_world *world, es_options *options,
+                           const es_listener *listener, es_remarks remarks, es_error *error)
+{
+    es_ranks ranks = world->ranks;
+
+    ES_CHECK(es_ship_options(ranks, options, error));
+    ES_CHECK(es_ranks_agree(
+        ranks, es_team_open(&self->local, world, options, &self->nothing, listener, error), error));
+    es_device *device = self->local.devices[0];
+    int threads = es_device_enter(device);
+    es_status status = es_matrix_tile_read(
+        &self->tile, ranks, options, self->local.memory - self->local.reserved, remarks, error);
+    if (status == ES_OK)
+        status = es_grid_run(ranks, device, &self->tile, &self->grid, error);
+    es_device_leave(threads);
+    return status;
+}
+
+void es_tiles_serve(const es_world *world)
+{
+    post self = {0};
+    es_options options = {0};
+    es_error error; /* rank 0 has it too */
+
+    (void)open_post(&self, world, &options, &(es_listener){0}, (es_remarks){0}, &error);
+    release_post(&self);
+    es_options_release(&options);
+}
+
+static es_status check_job(const es_world *world, const es_options *options, es_error *error)
+{
+    int64_t needed = es_grid_ranks(options->grid);
+    if (needed != es_world_size(world))
+        return ES_REFUSE(error,
+                         "grid: [%d, %d] needs %" PRId64 " ranks, not %d; start it with mpirun -n "
+                         "%" PRId64,
+                         options->grid.rows, options->grid.columns, needed, es_world_size(world),
+                         needed);
+    return options->overlap ? ES_REFUSE(error, "grid: it cannot take an overlap") : ES_OK;
+}
+
+es_status es_tiles_load(const es_world *world, const es_options *options, es_pencil *pencil,
+                        const es_listener *listener, es_remarks remarks, es_error *error)
+{
+    es_options terms = *options;
+    post *self;
+
+    ES_CHECK(check_job(world, options, error));
+    ES_CHECK(ES_NEW(error, self, 1));
+    self->holder.close = close_post;
+    pencil->holder = &self->holder;
+    es_pass_order(world->ranks, ES_ORDER_TILE);
+    ES_CHECK(open_post(self, world, &terms, listener, remarks, error));
+
+    const es_matrix_tile *tile = &self->tile;
+    ES_CHECK(es_matrix_create_dense(&pencil->A, tile->layout.size, tile->is_complex, true, error));
+    self->holder.fingerprint = tile->fingerprint;
+    pencil->A.discs = tile->discs;
+    pencil->units = tile->units;
+    return ES_OK;
+}
+
+es_status es_team_open_grid(es_team *team, const es_pencil *pencil)
+{
+    const post *self = (const post *)pencil->holder;
+
+    *team = self->local;
+    team->host = team->devices[0] = self->grid;
+    team->count = 1;
+    if (self->local.devices[0]->is_host)
+        team->reserved += es_grid_overhead(&self->tile);
+    ES_CHECK(es_device_load(self->grid, &pencil->A));
+    return es_device_load_pencil(self->grid, pencil);
+}
+
+es_grid_shape es_grid_for(int ranks)
+{
+    int rows = 1;
+    for (int side = 2; side * side <= ranks; side++)
+        rows = ranks % side ? rows : side;
+    return (es_grid_shape){rows, ranks / rows};
+}

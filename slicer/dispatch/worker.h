@@ -1,0 +1,51 @@
+/* What the dispatcher's two files share. dispatch.c gives each device its tasks, and worker.c sees
+ * to what comes of one. */
+#ifndef ES_DISPATCH_WORKER_H
+#define ES_DISPATCH_WORKER_H
+
+#include "dispatch/dispatch.h"
+#include "dispatch/queue.h"
+#include "dispatch/ranks/deputy.h"
+#include "plan/schedule.h"
+
+typedef struct es_shared es_shared;
+
+typedef struct {
+    es_shared *all;
+    es_device *device;
+    es_queued task;          /* the slices not yet delivered are marked by a non-negative group */
+    double started, solving; /* the task; and the seconds until its first delivery */
+    double cost, share;      /* of the task: predicted, and the part of that which is done */
+    int64_t matvecs;         /* of the task */
+    double file_seconds;
+    pthread_t thread; /* of a deputy */
+} es_worker;
+
+/* Guarded by the lock, as are the store and the listener. */
+struct es_shared {
+    es_dispatcher *dispatcher;
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    es_queue queue;
+    es_crews crews;
+    es_liaison liaison;
+    es_worker *workers; /* this process's devices, and then the deputies */
+    es_worker_state *states;
+    int count, busy;
+    bool is_asked_to_stop;
+    double cost_done;
+    es_progress progress;
+    es_status status;
+    es_error *error;
+};
+
+/* All of these are called under the lock. */
+
+bool es_is_stopping(es_shared *all);
+void es_end_with(es_shared *all, es_ending ending);
+
+/* Solve the worker's task, with the lock given up meanwhile. What a fault leaves is queued again if
+ * that can help; otherwise the fault ends the dispatch. */
+void es_worker_run(es_worker *self, es_worker_state *state);
+
+#endif

@@ -1,0 +1,143 @@
+/* The operations of core/ranks.h. MPI's own waits spin, which would take a core from the solver, so
+ * a thread that waits for a message polls between naps. MPI's errors are left fatal. */
+#include "core/ranks.h"
+
+#include <mpi.h>
+#include <pthread.h>
+#include <stdio.h>
+
+enum {
+    SHORT = 4096,     /* bytes of a message that may be long in coming; longer ones are announced */
+    LONGEST = 1 << 28 /* items in one call, whose counts are ints */
+};
+
+extern const es_mpi es_mpi_module;
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+static MPI_Comm group_of(es_ranks ranks)
+{
+    return MPI_Comm_f2c((MPI_Fint)ranks.handle);
+}
+
+static es_ranks ranks_of(MPI_Comm group)
+{
+    es_ranks ranks = {&es_mpi_module, .handle = (int)MPI_Comm_c2f(group)};
+    MPI_Comm_rank(group, &ranks.rank);
+    MPI_Comm_size(group, &ranks.count);
+    return ranks;
+}
+
+static bool start(es_ranks *all, es_ranks *neighbours)
+{
+    MPI_Comm machine;
+    int provided;
+    MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
+    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
+    *all = ranks_of(MPI_COMM_WORLD);
+    *neighbours = ranks_of(machine);
+    return provided >= MPI_THREAD_SERIALIZED;
+}
+
+static void finish(void)
+{
+    MPI_Finalize();
+}
+
+static void give_up(const char *reason)
+{
+    fprintf(stderr, "eigenslice: %s\n", reason);
+    pthread_mutex_lock(&lock);
+    MPI_Abort(MPI_COMM_WORLD, 1);
+}
+
+static es_ranks split(es_ranks ranks, int part)
+{
+    MPI_Comm group;
+    MPI_Comm_split(group_of(ranks), part, ranks.rank, &group);
+    return ranks_of(group);
+}
+
+static void release(es_ranks ranks)
+{
+    MPI_Comm group = group_of(ranks);
+    MPI_Comm_free(&group);
+}
+
+/* Called with the lock, which it gives up. A nap adds at most a sixteenth to the wait. */
+static int await(es_ranks ranks, MPI_Request *request, int64_t size)
+{
+    enum { EAGER_POLLS = 64 };
+    double started = es_now(), longest = es_longest_nap(ranks.rank ? 0 : ranks.count);
+    MPI_Status status;
+
+    for (int polls = 0, is_done = 0;; polls += polls < EAGER_POLLS) {
+        MPI_Request_get_status(*request, &is_done, MPI_STATUS_IGNORE);
+        if (is_done)
+            break;
+        if (polls < EAGER_POLLS)
+            continue;
+        double nap = size > SHORT ? 1e-6 : es_clamp((es_now() - started) / 16, 1e-6, longest);
+        pthread_mutex_unlock(&lock);
+        nanosleep(&(struct timespec){.tv_nsec = (long)(1e9 * nap)}, NULL);
+        pthread_mutex_lock(&lock);
+    }
+    MPI_Wait(request, &status);
+    pthread_mutex_unlock(&lock);
+    return status.MPI_SOURCE;
+}
+
+static int portion(int64_t count, int64_t done)
+{
+    return (int)es_min(count - done, LONGEST);
+}
+
+static void send(es_ranks ranks, int to, int tag, const void *data, int64_t size)
+{
+    for (int64_t done = 0; done < size; done += LONGEST) {
+        MPI_Request request;
+        pthread_mutex_lock(&lock);
+        MPI_Isend((const char *)data + done, portion(size, done), MPI_BYTE, to, tag,
+                  group_of(ranks), &request);
+        await(ranks, &request, size);
+    }
+}
+
+static int receive(es_ranks ranks, int from, int tag, void *data, int64_t size)
+{
+    for (int64_t done = 0; done < size; done += LONGEST) {
+        MPI_Request request;
+        pthread_mutex_lock(&lock);
+        MPI_Irecv((char *)data + done, portion(size, done), MPI_BYTE,
+                  from == ES_ANY_RANK ? MPI_ANY_SOURCE : from, tag, group_of(ranks), &request);
+        from = await(ranks, &request, size);
+    }
+    return from;
+}
+
+static void broadcast(es_ranks ranks, int root, void *data, int64_t size)
+{
+    if (size <= SHORT) {
+        MPI_Request request;
+        pthread_mutex_lock(&lock);
+        MPI_Ibcast(data, (int)size, MPI_BYTE, root, group_of(ranks), &request);
+        await(ranks, &request, size);
+        return;
+    }
+    for (int64_t done = 0; done < size; done += LONGEST)
+        MPI_Bcast((char *)data + done, portion(size, done), MPI_BYTE, root, group_of(ranks));
+}
+
+static void reduce(es_ranks ranks, es_reduction reduction, void *data, int64_t count)
+{
+    MPI_Datatype type = reduction == ES_SUM_FLOATS  ? MPI_FLOAT
+                        : reduction == ES_SUM_WORDS ? MPI_UINT64_T
+                                                    : MPI_DOUBLE;
+    for (int64_t done = 0; done < count; done += LONGEST)
+        MPI_Allreduce(MPI_IN_PLACE, (char *)data + done * (reduction == ES_SUM_FLOATS ? 4 : 8),
+                      portion(count, done), type,
+                      reduction == ES_LARGEST_DOUBLES ? MPI_MAX : MPI_SUM, group_of(ranks));
+}
+
+__attribute__((visibility("default"))) const es_mpi es_mpi_module = {
+    ES_VERSION, start, finish, give_up, split, release, send, receive, broadcast, reduce};

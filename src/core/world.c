@@ -1,0 +1,106 @@
+#include "core/world.h"
+
+#include "core/machine.h"
+#include "core/number.h"
+#include "core/random.h"
+#include "core/text.h"
+
+#include <dlfcn.h>
+#include <limits.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define APART "To run each process alone, set EIGENSLICE_MPI=no"
+
+/* As Open MPI, MPICH and its kin, or Slurm with PMIx announce it. */
+static int64_t count_launched(void)
+{
+    const char *wish = getenv("EIGENSLICE_MPI"), *text = getenv("OMPI_COMM_WORLD_SIZE");
+    int64_t count;
+    if (wish && es_words_match(wish, "no"))
+        return 1;
+    if (!text)
+        text = getenv("PMI_SIZE");
+    if (!text && getenv("PMIX_RANK"))
+        text = getenv("SLURM_STEP_NUM_TASKS");
+    return text && es_parse_integer(text, &count) ? count : 1;
+}
+
+/* MPI's own plug-ins need its symbols, and it is never unloaded. */
+static es_status load_module(const es_mpi **mpi, es_error *error)
+{
+    char path[PATH_MAX];
+    if (!es_machine_companion("mpi.so", path))
+        return ES_REFUSE(error, "this is one of several ranks, but the build has no MPI. " APART);
+    void *library = dlopen(path, RTLD_NOW | RTLD_GLOBAL);
+    if (!library || !(*mpi = dlsym(library, ES_MPI_SYMBOL)))
+        return ES_FAIL(error, ES_ERROR_SYSTEM, "the MPI module cannot be loaded: %s", dlerror());
+    if (strcmp((*mpi)->version, ES_VERSION) != 0)
+        return ES_FAIL(error, ES_ERROR_SYSTEM, "%s is of another version, %s", path,
+                       (*mpi)->version);
+    return ES_OK;
+}
+
+/* What a rank may use. A launcher or a scheduler may have set it apart already. */
+typedef struct {
+    cpu_set_t cores;
+    uint64_t gpus;
+} reach;
+
+static void share_machine(es_world *world, es_ranks neighbours)
+{
+    const char *visible = getenv("CUDA_VISIBLE_DEVICES");
+    reach own = {.gpus = visible ? es_hash_bytes(0, visible, strlen(visible)) : 0};
+    int sharers = 1;
+
+    if (sched_getaffinity(0, sizeof own.cores, &own.cores) != 0)
+        memset(&own.cores, 0xff, sizeof own.cores);
+    for (int rank = 0; rank < neighbours.count; rank++) {
+        reach other = own;
+        neighbours.mpi->broadcast(neighbours, rank, &other, sizeof other);
+        if (rank == neighbours.rank)
+            continue;
+        CPU_AND(&other.cores, &other.cores, &own.cores);
+        sharers += CPU_COUNT(&other.cores) > 0;
+        world->gpu_rivals += other.gpus == own.gpus;
+        world->gpu_place += other.gpus == own.gpus && rank < neighbours.rank;
+    }
+    world->neighbours = neighbours.count - 1;
+    es_machine_use_threads(es_machine_threads_among(sharers, neighbours.count));
+}
+
+static es_status check_purpose(es_ranks ranks, uint64_t purpose, es_error *error)
+{
+    uint64_t own = es_hash_bytes(purpose, ES_VERSION, sizeof ES_VERSION), first = own;
+    ES_BROADCAST(ranks, first);
+    return own == first
+               ? ES_OK
+               : ES_REFUSE(error, "its command or its version is not that of rank 0. " APART);
+}
+
+es_status es_world_join(es_world *world, uint64_t purpose, es_error *error)
+{
+    int64_t launched = count_launched();
+    const es_mpi *mpi = NULL;
+    es_ranks neighbours;
+
+    *world = (es_world){0};
+    if (launched <= 1)
+        return ES_OK;
+    ES_CHECK(load_module(&mpi, error));
+    if (!mpi->start(&world->ranks, &neighbours))
+        return ES_FAIL(error, ES_ERROR_SYSTEM, "this MPI cannot be called from several threads");
+    share_machine(world, neighbours);
+    mpi->release(neighbours);
+    if (world->ranks.count != launched)
+        return ES_REFUSE(error, "the launcher is not that of the MPI in this build. " APART);
+    return es_ranks_agree(world->ranks, check_purpose(world->ranks, purpose, error), error);
+}
+
+void es_world_leave(es_world *world)
+{
+    if (world->ranks.mpi)
+        world->ranks.mpi->finish();
+    *world = (es_world){0};
+}

@@ -1,0 +1,50 @@
+/* How a dense matrix and its vectors lie on a grid of ranks.
+ *
+ * The indices are cut into one piece a rank, in order, and a rank holds that piece of each vector.
+ * Its tile has the rows of all the pieces in its row of the grid, and the columns of all those in
+ * its column. So its own piece is among both, and a product never has to move one. */
+#ifndef ES_MATRIX_LAYOUT_H
+#define ES_MATRIX_LAYOUT_H
+
+#include "core/basics.h"
+
+typedef struct {
+    int64_t size;      /* of the matrix */
+    int rows, columns; /* of the grid, whose ranks are counted along its rows */
+    int rank;
+} es_layout;
+
+typedef struct {
+    int64_t first, count;
+} es_span;
+
+static inline es_span es_layout_piece(es_layout layout, int64_t rank)
+{
+    int64_t ranks = (int64_t)layout.rows * layout.columns, first = layout.size * rank / ranks;
+    return (es_span){first, layout.size * (rank + 1) / ranks - first};
+}
+
+/* The tile's rows, which are consecutive. */
+static inline es_span es_layout_rows(es_layout layout)
+{
+    int left = layout.rank - layout.rank % layout.columns;
+    int64_t first = es_layout_piece(layout, left).first;
+    return (es_span){first, es_layout_piece(layout, left + layout.columns).first - first};
+}
+
+/* The run of the tile's columns that comes from this row of the grid. */
+static inline es_span es_layout_run(es_layout layout, int row)
+{
+    return es_layout_piece(layout, (int64_t)row * layout.columns + layout.rank % layout.columns);
+}
+
+/* Where that run starts in the tile; for the row after the last, the tile's width. */
+static inline int64_t es_layout_offset(es_layout layout, int row)
+{
+    int64_t offset = 0;
+    while (row--)
+        offset += es_layout_run(layout, row).count;
+    return offset;
+}
+
+#endif

@@ -1,0 +1,30 @@
+/* One rank's tile of a dense matrix. */
+#ifndef ES_MATRIX_TILE_H
+#define ES_MATRIX_TILE_H
+
+#include "core/options.h"
+#include "core/ranks.h"
+#include "matrix/layout.h"
+#include "matrix/matrix.h"
+
+typedef struct {
+    es_layout layout;
+    bool is_complex;
+    int64_t height, width;
+    double *values; /* row by row, normalized */
+    float *singles;
+
+    /* Of the whole matrix: */
+    uint64_t fingerprint;
+    es_units units;
+    es_range discs; /* normalized */
+} es_matrix_tile;
+
+/* Every rank reads its tile of the job's matrix, for the job's grid. Together they check and
+ * normalize it as one process would, and all get the same status. One that needs more than `spare`
+ * bytes is refused. Release the tile whatever this returns. */
+es_status es_matrix_tile_read(es_matrix_tile *tile, es_ranks ranks, const es_options *options,
+                              int64_t spare, es_remarks remarks, es_error *error);
+void es_matrix_tile_release(es_matrix_tile *tile);
+
+#endif
