@@ -287,9 +287,12 @@ class Grid(RanksTest):
         matrix = hermitian(201, True)
         summary = self.solve(matrix, (2, 2), "--lowest", 6, "--method", "subspace")
         self.assert_pairs(summary, matrix, np.linalg.eigvalsh(matrix)[:6])
+        self.assertIn(("mixed", None), self.events())
         self.assertIn("sm_80", self.query("SELECT devices FROM runs")[0][0])
-        self.environment["SIMULATOR_FAULT"] = "lost:1:50"
-        summary = self.solve(None, (1, 2), "--lowest", 6, "--method", "subspace", status=1)
+        self.environment["SIMULATOR_FAULT"] = "lost:1:3"
+        summary = self.solve(
+            hermitian(1100, False), (1, 2), "--lowest", 6, "--method", "subspace", status=1
+        )
         self.assertRegex(summary["reason"], "^rank 1: ")
 
 

@@ -81,6 +81,8 @@ EXPORT cublasStatus_t cublasGemmEx_64(cublasHandle_t handle, cublasOperation_t t
                  .type = Ctype};
     memcpy(p.alpha, alpha, size);
     memcpy(p.beta, beta, size);
+    int64_t across = m > n ? m : n;
+    count_launch(across < k ? across : k); /* only a dense matrix is large both ways */
     if (health() != cudaSuccess)
         return CUBLAS_STATUS_EXECUTION_FAILED;
     enqueue(handle->stream, run_product, &p, sizeof p);

@@ -6,6 +6,7 @@
 #include "dispatch/ranks/shipment.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 typedef struct {
     es_holder holder;
@@ -28,6 +29,19 @@ static void close_post(es_holder *holder)
     free(holder);
 }
 
+/* Every step waits for the slowest rank. */
+static void warn_if_mixed(es_ranks ranks, const es_device *device, const es_listener *listener)
+{
+    uint64_t on_cpus = device->is_host;
+    char text[160];
+
+    ranks.mpi->reduce(ranks, ES_SUM_WORDS, &on_cpus, 1);
+    snprintf(text, sizeof text, "%d of the %d ranks have no usable GPU, and the rest wait for them",
+             (int)on_cpus, ranks.count);
+    if (on_cpus % (uint64_t)ranks.count)
+        es_listener_tell(listener, (es_event){"mixed", NULL, -1, text, ES_WARNING});
+}
+
 static es_status open_post(post *self, const es_world *world, es_options *options,
                            const es_listener *listener, es_remarks remarks, es_error *error)
 {
@@ -37,6 +51,7 @@ static es_status open_post(post *self, const es_world *world, es_options *option
     ES_CHECK(es_ranks_agree(
         ranks, es_team_open(&self->local, world, options, &self->nothing, listener, error), error));
     es_device *device = self->local.devices[0];
+    warn_if_mixed(ranks, device, listener);
     int threads = es_device_enter(device);
     es_status status = es_matrix_tile_read(
         &self->tile, ranks, options, self->local.memory - self->local.reserved, remarks, error);
