@@ -91,6 +91,30 @@ TEST(many_devices_share_a_long_recurrence)
     job_free(planned);
 }
 
+TEST(devices_that_would_slow_a_plan_are_left_idle)
+{
+    enum { MOST = 37 }; /* which no crew divides */
+    job *planned = job_plan(load("{model: anderson, shape: [32, 32, 32]}"),
+                            "method=filter-bank; interval=[-2, 2]; threads=1");
+    es_run *run = &planned->run;
+    es_device *devices[MOST];
+    es_recipe recipe = {.method.number = ES_METHOD_FILTER_BANK, .slices.number = 64};
+    es_plan plans[2];
+    for (int i = 0; i < MOST; i++)
+        devices[i] = run->team.host;
+    for (int i = 0; i < 2; i++) {
+        es_planner planner =
+            es_planner_make(&run->survey, devices, i ? MOST : 32, INT64_MAX / 2, 1e-10);
+        OK(es_plan_make(&planner, run->interval, recipe, &plans[i], &planned->error),
+           &planned->error);
+    }
+    REQUIRE(plans[1].seconds <= plans[0].seconds, "%g s, and on fewer devices %g s",
+            plans[1].seconds, plans[0].seconds);
+    es_plan_release(&plans[0]);
+    es_plan_release(&plans[1]);
+    job_free(planned);
+}
+
 TEST(the_middle_of_a_solids_spectrum_is_not_factored)
 {
     job *planned = job_plan(load("{model: anderson, shape: [32, 32, 32]}"),
@@ -126,6 +150,7 @@ int main(void)
         cmocka_unit_test(a_filter_is_at_least_its_level_on_its_slice),
         cmocka_unit_test(cuts_balance_the_cost_and_each_slice_has_its_own_filter),
         cmocka_unit_test(many_devices_share_a_long_recurrence),
+        cmocka_unit_test(devices_that_would_slow_a_plan_are_left_idle),
         cmocka_unit_test(the_middle_of_a_solids_spectrum_is_not_factored),
         cmocka_unit_test(the_end_of_a_spectrum_goes_to_lanczos_and_the_rest_to_the_bank),
         cmocka_unit_test(a_slow_device_takes_only_what_it_can_finish_in_time),

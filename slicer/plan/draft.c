@@ -21,6 +21,7 @@ static es_status total_up(const es_brief *brief, es_plan *plan)
     for (int64_t i = 0; i < plan->count; i++) {
         tasks += i == 0 || plan->slices[i].group != plan->slices[i - 1].group;
         costs[tasks - 1] += plan->slices[i].seconds;
+        plan->work += plan->slices[i].seconds;
         plan->exchanged_bytes += plan->slices[i].exchanged_bytes;
         plan->bytes = es_max(plan->bytes, plan->slices[i].bytes);
     }

@@ -11,6 +11,7 @@ typedef struct {
     es_range interval;
     es_recipe recipe;
     es_grouping grouping; /* of the filter bank's slices */
+    const es_plan *rival; /* one to beat, or NULL */
     es_error *error;
 } es_brief;
 

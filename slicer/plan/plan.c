@@ -7,8 +7,10 @@
 #include "plan/schedule.h"
 #include "plan/whole.h"
 
+#include <math.h>
+
 enum { MANY_A_DEVICE = 16 }; /* slices, at which the queue evens them out well enough */
-enum { FEWEST_IN_A_SLICE = 8, NARROW_BANK = 8, WIDE_BANK = 16 };
+enum { FEWEST_IN_A_SLICE = 8, MANY_DEVICES = 16, NARROW_BANK = 8, WIDE_BANK = 16 };
 
 es_planner es_planner_make(const es_survey *survey, es_device *const *devices, int device_count,
                            int64_t spare, double tolerance)
@@ -84,14 +86,30 @@ static int64_t next_count(int64_t count, int64_t devices)
 
 /* ---- Slices that each go alone ---- */
 
+/* Its seconds, if its slices were perfectly balanced. */
+static double load_of(const es_brief *brief, const es_plan *plan)
+{
+    return plan->work / (double)es_min(plan->count, brief->planner->device_count);
+}
+
+/* Narrow slices are slow to design, so with many devices, giving up saves most of the search. */
+static bool is_hopeless(const es_brief *brief, const es_plan *plan)
+{
+    return brief->rival && load_of(brief, plan) > 1.5 * brief->rival->seconds;
+}
+
 /* Try more and more slices, until they fit and more no longer help. */
 static es_status choose_count(const es_brief *brief, es_plan *best)
 {
     int64_t most = es_min(1 + (int64_t)(eigenvalues_in(brief) / FEWEST_IN_A_SLICE), ES_MOST_SLICES);
     int64_t devices = brief->planner->device_count;
+    double load = INFINITY;
     for (int64_t count = 1; count <= most; count = next_count(count, devices)) {
         es_plan trial;
         ES_CHECK(es_draft(brief, count, best, &trial));
+        if (is_hopeless(brief, &trial) && load_of(brief, &trial) > 0.97 * load)
+            break;
+        load = load_of(brief, &trial);
         if (count >= devices && es_plan_fits(brief->planner, best) &&
             trial.seconds > 1.15 * best->seconds)
             break;
@@ -105,7 +123,7 @@ static es_status plan_singly(const es_brief *brief, es_plan *plan)
         ES_CHECK(choose_count(brief, plan));
     else
         ES_CHECK(es_draft(brief, count_given(brief), plan, NULL));
-    if (brief->recipe.slices.is_list ||
+    if (brief->recipe.slices.is_list || is_hopeless(brief, plan) ||
         (plan->count > MANY_A_DEVICE * (int64_t)brief->planner->device_count &&
          es_plan_fits(brief->planner, plan)))
         return ES_OK;
@@ -115,10 +133,10 @@ static es_status plan_singly(const es_brief *brief, es_plan *plan)
 /* ---- The filter bank ---- */
 
 /* A group that goes alone runs the whole recurrence, so try as few as fit in memory and as the
- * devices need. Then try a group for each device, in crews of each size. */
+ * devices need. */
 static es_status choose_groups(es_brief brief, int64_t count, int64_t width, es_plan *best)
 {
-    int64_t devices = brief.planner->device_count, peers = es_min(brief.planner->peers, count);
+    int64_t devices = brief.planner->device_count;
     for (int64_t groups = 1;; groups = es_min(next_count(groups, devices), count)) {
         es_plan trial;
         brief.grouping = (es_grouping){groups, width, 1};
@@ -126,9 +144,16 @@ static es_status choose_groups(es_brief brief, int64_t count, int64_t width, es_
         if (groups == count || (es_plan_fits(brief.planner, &trial) && groups >= devices))
             break;
     }
-    for (int64_t parts = 2; parts <= es_min(peers, ES_MOST_DEVICES); parts++) {
-        brief.grouping = (es_grouping){peers, width * parts, parts};
-        if (peers % parts == 0)
+    return ES_OK;
+}
+
+/* Try crews of each size. */
+static es_status choose_crews(es_brief brief, int64_t count, int64_t groups, int64_t width,
+                              es_plan *best)
+{
+    for (int64_t parts = 2; parts <= es_min(groups, ES_MOST_DEVICES); parts++) {
+        brief.grouping = (es_grouping){groups, width * parts, parts};
+        if (groups % parts == 0)
             ES_CHECK(es_draft(&brief, count, best, NULL));
     }
     return ES_OK;
@@ -143,18 +168,34 @@ static es_status balance_groups(es_brief brief, es_plan *plan)
     return brief.grouping.groups > 1 ? es_draft_balance(&brief, plan) : ES_OK;
 }
 
+static int64_t slices_for(const es_brief *brief, double size, int64_t devices)
+{
+    int64_t count = 1 + (int64_t)(eigenvalues_in(brief) / size);
+    if (count_given(brief) != ES_AUTO)
+        return count_given(brief);
+    return es_min(count > devices / 2 ? es_round_up(count, devices) : count, ES_MOST_SLICES);
+}
+
+/* A narrower group needs a longer completeness check, so among very many devices it can pay to
+ * leave some idle. */
+static es_status try_size(const es_brief *brief, double size, int64_t width, es_plan *best)
+{
+    int64_t peers = brief->planner->peers, count = slices_for(brief, size, peers);
+    ES_CHECK(choose_groups(*brief, count, width, best));
+    ES_CHECK(choose_crews(*brief, count, es_min(peers, count), width, best));
+    for (int64_t used = MANY_DEVICES; used < es_min(peers, count); used *= 2)
+        ES_CHECK(choose_crews(*brief, slices_for(brief, size, used), used, width, best));
+    return ES_OK;
+}
+
 /* Narrow slices make the dense work on each cheap, and pay for more padding. */
 static es_status plan_bank(const es_brief *brief, es_plan *best)
 {
     static const double sizes[] = {40, 80, 120, 170, 240, 340, 480};
-    int64_t given = count_given(brief), peers = brief->planner->peers;
 
     for (int64_t width = NARROW_BANK; width <= WIDE_BANK; width *= 2)
-        for (int i = 0; i < (given ? 1 : ES_COUNT(sizes)); i++) {
-            int64_t count = 1 + (int64_t)(eigenvalues_in(brief) / sizes[i]);
-            count = es_min(count > peers / 2 ? es_round_up(count, peers) : count, ES_MOST_SLICES);
-            ES_CHECK(choose_groups(*brief, given ? given : count, width, best));
-        }
+        for (int i = 0; i < (count_given(brief) == ES_AUTO ? ES_COUNT(sizes) : 1); i++)
+            ES_CHECK(try_size(brief, sizes[i], width, best));
     if (brief->recipe.slices.is_list || brief->planner->device_count == 1)
         return ES_OK;
     return balance_groups(*brief, best);
@@ -224,16 +265,19 @@ static es_status choose_methods(es_brief brief, es_plan *plan)
     es_status status = ES_OK;
     es_plan banked = {0};
 
+    if (!brief.recipe.degree.is_list && brief.recipe.degree.number == ES_AUTO &&
+        !brief.planner->designer.device->spread) {
+        brief.recipe.method.number = ES_METHOD_FILTER_BANK;
+        ES_TRY(follow(&brief, &banked));
+        ES_TRY(trim_bank(&brief, false, &banked));
+        ES_TRY(trim_bank(&brief, true, &banked));
+        if (es_plan_fits(brief.planner, &banked) && banked.shortage == 0)
+            brief.rival = &banked;
+    }
     brief.recipe.method.number = ES_METHOD_LANCZOS;
     ES_TRY(follow(&brief, plan));
-    if (brief.recipe.degree.is_list || brief.recipe.degree.number != ES_AUTO ||
-        brief.planner->designer.device->spread)
-        return ES_OK;
-    brief.recipe.method.number = ES_METHOD_FILTER_BANK;
-    ES_TRY(follow(&brief, &banked));
-    ES_TRY(trim_bank(&brief, false, &banked));
-    ES_TRY(trim_bank(&brief, true, &banked));
-    es_plan_keep_better(brief.planner, plan, &banked);
+    if (banked.slices)
+        es_plan_keep_better(brief.planner, plan, &banked);
 done:
     es_plan_release(&banked);
     return status;

@@ -16,6 +16,7 @@ typedef struct {
     es_slice *slices; /* ascending */
     int64_t count;
     double seconds;          /* nominal, until the last device is done */
+    double work;             /* nominal seconds of all its tasks together */
     int64_t bytes;           /* of the largest slice */
     int64_t exchanged_bytes; /* that crews hold on the host */
     double shortage; /* the most by which a degree that was given falls short, as a share of it */
