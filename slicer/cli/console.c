@@ -23,7 +23,7 @@ static bool is_terminal(void)
     return isatty(STDERR_FILENO) && !(kind && !strcmp(kind, "dumb"));
 }
 
-void es_meter_clear(void)
+static void clear_meter(void)
 {
     if (is_terminal())
         fputs("\r\033[K", stderr);
@@ -38,7 +38,7 @@ void es_console_say(const char *format, ...)
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
     es_text_add_printable(&text, line);
-    es_meter_clear();
+    clear_meter();
     fprintf(stderr, "%s\n", text.failed ? "eigenslice: out of memory" : es_text_string(&text));
     es_text_free(&text);
 }
@@ -53,7 +53,7 @@ es_result es_console_outcome(es_status status, const es_error *error)
 es_status es_console_print(es_text *text, es_error *error)
 {
     es_status status = es_text_check(text, error);
-    es_meter_clear();
+    clear_meter();
     if (status == ES_OK && (fputs(es_text_string(text), stdout) < 0 || fflush(stdout) != 0))
         status = ES_FAIL_ERRNO(error, ES_ERROR_SYSTEM, "cannot write to standard output");
     es_text_free(text);

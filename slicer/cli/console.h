@@ -21,7 +21,6 @@ typedef struct {
 
 es_meter es_meter_start(double predicted_seconds);
 void es_meter_show(es_meter *meter, es_progress progress);
-void es_meter_clear(void);
 
 /* For es_remarks and es_listener. They need no context. */
 void es_console_remark(void *context, const char *remark);

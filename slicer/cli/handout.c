@@ -62,7 +62,7 @@ es_status es_handout_save(es_attempt *attempt, const es_options *options)
     return status;
 }
 
-bool es_handout_exists(const char *folder)
+static bool is_saved(const char *folder)
 {
     return es_folder_has(folder, PLACE);
 }
@@ -71,7 +71,7 @@ es_status es_handout_read(es_batch *handout, const char *folder, es_flags flags,
 {
     char *path = NULL;
     *handout = (es_batch){0};
-    if (!es_handout_exists(folder))
+    if (!is_saved(folder))
         return ES_REFUSE(error,
                          "%s has no saved plan. 'plan --save' makes one, and 'resume' finishes any "
                          "other run",

@@ -8,8 +8,6 @@
 /* Begin a run, plan it, and save the plan. A failure is recorded. */
 es_status es_handout_save(es_attempt *attempt, const es_options *options);
 
-bool es_handout_exists(const char *folder);
-
 /* Release the batch whatever this returns. */
 es_status es_handout_read(es_batch *handout, const char *folder, es_flags flags, es_error *error);
 

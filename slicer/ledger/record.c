@@ -219,7 +219,7 @@ static es_status resolve_settings(es_record *record, const es_run *run, es_error
     return es_text_take(&text, &record->settings, error);
 }
 
-es_status es_record_add_slice(es_record *record, es_slice_record slice, es_error *error)
+static es_status add_slice(es_record *record, es_slice_record slice, es_error *error)
 {
     ES_CHECK(ES_RESERVE(error, record->slices, record->slice_capacity, record->slice_count + 1));
     int64_t at = record->slice_count++;
@@ -263,7 +263,7 @@ es_status es_record_plan(es_record *record, const es_run *run, es_error *error)
     record->slice_count = 0;
     for (int64_t i = 0; i < run->plan.count; i++) {
         es_piece_facts facts = es_piece_planned(&run->plan.slices[i]);
-        ES_CHECK(es_record_add_slice(record, slice_of(&facts, "planned", run->survey.pace), error));
+        ES_CHECK(add_slice(record, slice_of(&facts, "planned", run->survey.pace), error));
     }
     for (int i = 0; i < run->team.count; i++)
         es_text_add(&devices, "%s%s: %s", i ? "; " : "", run->team.devices[i]->name,
@@ -298,9 +298,8 @@ es_status es_record_piece(es_record *record, const es_piece_facts *facts, double
     }
     record->slice_count = kept;
     if (remainder.low < remainder.high)
-        ES_CHECK(es_record_add_slice(record, remainder, error));
-    return es_record_add_slice(record, slice_of(facts, facts->is_solved ? "done" : "partial", pace),
-                               error);
+        ES_CHECK(add_slice(record, remainder, error));
+    return add_slice(record, slice_of(facts, facts->is_solved ? "done" : "partial", pace), error);
 }
 
 es_status es_record_result(es_record *record, const es_run *run, es_error *error)

@@ -88,7 +88,6 @@ es_status es_record_result(es_record *record, const es_run *run, es_error *error
 es_status es_record_piece(es_record *record, const es_piece_facts *facts, double pace,
                           es_error *error);
 
-es_status es_record_add_slice(es_record *record, es_slice_record slice, es_error *error);
 void es_record_release(es_record *record);
 
 #endif

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from program import ROOT, Row, Summary, mebibytes, publish, run
+from program import ROOT, Row, Summary, Tables, mebibytes, publish, run
 from workloads import WORKLOADS, Workload, each_job
 
 
@@ -54,18 +54,23 @@ def compare(name: str, files: list[Path], job: list[object]) -> Row:
     }
 
 
-def plot(rows: list[Row]) -> None:
-    figure = Figure(figsize=(7, 1 + 0.5 * len(rows)), layout="constrained")
-    axes = figure.subplots()
-    for shift, key, label in ((-0.2, "ratio", "default"), (0.2, "ratio with AVX2", "held to AVX2")):
-        ratios = [float(str(row[key])) for row in rows]
-        bars = axes.barh(np.arange(len(rows)) + shift, ratios, 0.38, label=label)
-        axes.bar_label(bars, fmt="%.1f×", padding=3)
-    axes.set_yticks(range(len(rows)), [f"{row['workload']} ({row['peer']})" for row in rows])
+def label_of(row: Row) -> str:
+    return f"{row['workload']} ({row['peer']})"
+
+
+def plot(tables: Tables) -> None:
+    names = list(dict.fromkeys(label_of(row) for rows in tables.values() for row in rows))
+    figure = Figure(figsize=(7, 1 + 0.5 * len(names)), layout="constrained")
+    axes, height = figure.subplots(), 0.8 / len(tables)
+    for index, (machine, rows) in enumerate(tables.items()):
+        places = [names.index(label_of(row)) - 0.4 + (index + 0.5) * height for row in rows]
+        ratios = [float(str(row["ratio"])) for row in rows]
+        axes.bar_label(axes.barh(places, ratios, height, label=machine), fmt="%.1f×", padding=3)
+    axes.set_yticks(range(len(names)), names)
     axes.set_xlabel("the peer's time over Eigenslice's")
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, fontsize="small")
     figure.savefig(ROOT / "results/benchmarks/peers.png", dpi=110)
 
 

@@ -16,6 +16,7 @@ PROGRAM = os.environ.get("EIGENSLICE") or str(ROOT / "build/bin/eigenslice")
 
 Summary = dict[str, Any]
 Row = dict[str, object]
+Tables = dict[str, list[Row]]  # by machine
 
 
 def call_all(*arguments: object, **environment: str) -> list[Summary]:
@@ -58,26 +59,34 @@ def mebibytes(size: float) -> str:
     return f"{size / 2**20:,.0f}"
 
 
-def earlier_rows(path: Path) -> list[Row]:
-    lines = path.read_text().splitlines() if path.exists() else []
-    cells = [line[2:-2].split(" | ") for line in lines if line.startswith("| ")]
-    return [dict(zip(cells[0], row, strict=True)) for row in cells[2:]]
+def read_tables(path: Path) -> Tables:
+    tables: Tables = {}
+    for section in (path.read_text() if path.exists() else "").split("\nMachine: ")[1:]:
+        machine, *lines = section.splitlines()
+        cells = [line[2:-2].split(" | ") for line in lines if line.startswith("| ")]
+        tables[machine[:-1]] = [dict(zip(cells[0], row, strict=True)) for row in cells[2:]]
+    return tables
 
 
-def publish(name: str, caption: str, rows: Sequence[Row]) -> list[Row]:
-    """Print a Markdown table, and write it to results/benchmarks/NAME.md.
+def markdown(rows: Sequence[Row]) -> str:
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(map(str, r.values())) for r in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def publish(name: str, caption: str, rows: Sequence[Row]) -> Tables:
+    """Write this machine's table in results/benchmarks/NAME.md, and print the page.
 
     In a table of workloads, those that were not measured this time keep their rows.
     """
     path = ROOT / "results/benchmarks" / f"{name}.md"
-    table = list(rows)
+    tables, machine = read_tables(path), call("devices")["description"]
     if "workload" in rows[0]:
-        kept = [row for row in earlier_rows(path) if row.keys() == rows[0].keys()]
-        table = list({row["workload"]: row for row in [*kept, *rows]}.values())
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(map(str, r.values())) for r in table)]
-    body = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    text = f"{caption}\n\nMachine: {call('devices')['description']}.\n\n{body}"
+        kept = [row for row in tables.get(machine, []) if row.keys() == rows[0].keys()]
+        rows = list({row["workload"]: row for row in [*kept, *rows]}.values())
+    tables[machine] = list(rows)
+    sections = [f"Machine: {where}.\n\n{markdown(table)}" for where, table in tables.items()]
+    text = "\n".join([f"{caption}\n", *sections])
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text)
     print(text)
-    return table
+    return tables

@@ -64,15 +64,14 @@ static void release(es_ranks ranks)
     MPI_Comm_free(&group);
 }
 
-/* Called with the lock, which it gives up. A nap adds at most a sixteenth to the wait. */
-static int await(es_ranks ranks, MPI_Request *request, int64_t size)
+/* Called with the lock, which it lets go of for each nap. That adds at most a sixteenth. */
+static void poll_until_done(es_ranks ranks, MPI_Request request, int64_t size)
 {
     enum { EAGER_POLLS = 64 };
     double started = es_now(), longest = es_longest_nap(ranks.rank ? 0 : ranks.count);
-    MPI_Status status;
 
     for (int polls = 0, is_done = 0;; polls += polls < EAGER_POLLS) {
-        MPI_Request_get_status(*request, &is_done, MPI_STATUS_IGNORE);
+        MPI_Request_get_status(request, &is_done, MPI_STATUS_IGNORE);
         if (is_done)
             break;
         if (polls < EAGER_POLLS)
@@ -82,6 +81,13 @@ static int await(es_ranks ranks, MPI_Request *request, int64_t size)
         nanosleep(&(struct timespec){.tv_nsec = (long)(1e9 * nap)}, NULL);
         pthread_mutex_lock(&lock);
     }
+}
+
+/* Called with the lock, which it gives up. Returns the sender. */
+static int await(es_ranks ranks, MPI_Request *request, int64_t size)
+{
+    MPI_Status status;
+    poll_until_done(ranks, *request, size);
     MPI_Wait(request, &status);
     pthread_mutex_unlock(&lock);
     return status.MPI_SOURCE;
