@@ -164,12 +164,21 @@ TEST(a_cluster_found_in_two_parts_is_resolved_as_one)
     solve_twice(317);
 }
 
+/* In these the wanted states have more close neighbours than the partition method can correct. */
+TEST(a_leading_block_that_proves_nothing_is_enlarged)
+{
+    is_replay = false;
+    solve_twice(546);
+    solve_twice(1119);
+}
+
 int main(int count, char **words)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_problems_give_their_planted_eigenvalues),
         cmocka_unit_test(a_filter_that_limits_the_accuracy_is_dropped),
         cmocka_unit_test(a_cluster_found_in_two_parts_is_resolved_as_one),
+        cmocka_unit_test(a_leading_block_that_proves_nothing_is_enlarged),
     };
     if ((count > 1 && !es_parse_integer(words[1], &problems)) ||
         (count > 2 && !es_parse_integer(words[2], &first_seed)))

@@ -15,7 +15,7 @@
  *
  * where R = A V - V H, and V T is the leading unit vectors, each with its best correction from Y.
  * Where that bound is too weak, the next Ritz pairs are corrected too, which shrinks their part of
- * R.
+ * R. If that is not enough, all starts again with a larger leading block.
  *
  * Values here are eigenvalues times the side. */
 #include "method/partition.h"
@@ -28,6 +28,8 @@
 #include <math.h>
 
 enum { MOST_ROUNDS = 100 };
+
+typedef enum { GO_ON, ENLARGE, DELIVERED } outcome;
 
 typedef struct {
     es_device *host;
@@ -83,16 +85,21 @@ static es_status project(solver *self)
     return ES_OK;
 }
 
+/* A leading block takes all the rows if it would leave too few for the corrections. */
+static int64_t rounded_size(const solver *self, int64_t size)
+{
+    int64_t rows = self->leading.A->rows;
+    return size + es_partition_capacity(self->slice->last_rank) > rows ? rows : size;
+}
+
 /* Enlarge the leading block until the floor is over the wanted values. */
 static es_status separate(solver *self)
 {
     es_random random = es_random_stream(self->joint->task->seed, 2);
     es_leading *leading = &self->leading;
-    int64_t rows = leading->A->rows;
 
     for (es_mark mark = es_scratch_mark(self->host);; leading->size *= 2) {
-        if (leading->size + es_partition_capacity(self->slice->last_rank) > rows)
-            leading->size = rows;
+        leading->size = rounded_size(self, leading->size);
         if (leading->size > ES_LARGEST_LEADING_BLOCK)
             return ES_REFUSE(&self->host->error,
                              "method: partition cannot go on: no block of up to %d rows is seen to "
@@ -277,48 +284,83 @@ static es_status deliver(solver *self, es_ending ending)
                                                      residuals, .matvecs = 0});
 }
 
+static bool have_converged(const solver *self, int64_t count, double accuracy)
+{
+    for (int64_t j = 0; j < count; j++)
+        if (!(self->residuals[j] <= accuracy))
+            return false;
+    return true;
+}
+
 /* Half the rounds may go on the slice's aim. */
-static es_status run_round(solver *self, int round, bool *is_over)
+static es_status run_round(solver *self, int round, outcome *next)
 {
     double accuracy = round < MOST_ROUNDS / 2 ? self->slice->aim : self->slice->tolerance;
-    bool has_converged = true, is_proved = false;
+    int64_t most_helpers = self->Y.columns / 4;
+    bool is_proved = false;
     es_block R;
 
     ES_CHECK(project(self));
     ES_CHECK(form(self, &R));
-    for (int64_t j = 0; j < self->last - self->first; j++)
-        has_converged &= self->residuals[j] <= accuracy;
+    bool has_converged = have_converged(self, self->last - self->first, accuracy);
     if (has_converged)
         ES_CHECK(prove(self, &is_proved));
     bool may_go_on = es_joint_proceed(self->joint, self->trailing.matvecs);
     self->trailing.matvecs = 0;
-    if ((*is_over = is_proved || !may_go_on || round == MOST_ROUNDS))
+    bool is_spent = round == MOST_ROUNDS ||
+                    (self->helpers == most_helpers && have_converged(self, R.columns, accuracy));
+    bool can_grow = self->leading.size < R.rows &&
+                    rounded_size(self, 2 * self->leading.size) <= ES_LARGEST_LEADING_BLOCK;
+    if (is_proved || !may_go_on || (is_spent && !can_grow)) {
+        *next = DELIVERED;
         return deliver(self, is_proved ? ES_SOLVED : may_go_on ? ES_STALLED : ES_STOPPED);
+    }
+    *next = is_spent ? ENLARGE : GO_ON;
     if (has_converged)
-        self->helpers = es_min(2 * self->helpers + 1, self->Y.columns / 4);
-    return correct(self, accuracy, R);
+        self->helpers = es_min(2 * self->helpers + 1, most_helpers);
+    return is_spent ? ES_OK : correct(self, accuracy, R);
+}
+
+/* The rounds with one leading block. The corrections stay on the scratch stack. */
+static es_status run_rounds(solver *self, outcome *next)
+{
+    es_device *host = self->host;
+    int64_t rows = host->matrix->rows;
+
+    self->used = self->helpers = 0;
+    ES_CHECK(separate(self));
+    int64_t capacity =
+        es_min(es_partition_capacity(self->last - self->first), rows - self->leading.size);
+    ES_CHECK(es_scratch_block(host, es_device_scalar(host), rows, capacity, &self->Y));
+    ES_CHECK(es_scratch_block(host, es_device_scalar(host), rows, capacity, &self->AY));
+    *next = GO_ON;
+    for (int round = 0; *next == GO_ON; round++) {
+        es_mark mark = es_scratch_mark(host);
+        ES_CHECK(run_round(self, round, next));
+        es_scratch_release(host, mark);
+    }
+    return ES_OK;
 }
 
 static es_status solve(solver *self)
 {
     es_device *host = self->host;
     const es_slice *slice = self->slice;
-    int64_t rows = host->matrix->rows;
-    bool is_over = false;
+    outcome next = GO_ON;
 
     ES_CHECK(es_leading_open(&self->leading, host->matrix, es_slice_side(slice), slice->last_rank,
                              &host->error));
-    ES_CHECK(separate(self));
-    int64_t capacity =
-        es_min(es_partition_capacity(self->last - self->first), rows - self->leading.size);
-    ES_CHECK(es_scratch_block(host, es_device_scalar(host), rows, capacity, &self->Y));
-    ES_CHECK(es_scratch_block(host, es_device_scalar(host), rows, capacity, &self->AY));
-    for (int round = 0; !is_over; round++) {
-        es_mark mark = es_scratch_mark(host);
-        ES_CHECK(run_round(self, round, &is_over));
+    for (es_mark mark = es_scratch_mark(host);; self->leading.size *= 2) {
+        ES_CHECK(run_rounds(self, &next));
+        if (next == DELIVERED)
+            return ES_OK;
+        es_task_note(self->joint->task, slice, "grow",
+                     "the ranks could not be proved with a leading block of %" PRId64 " rows",
+                     self->leading.size);
         es_scratch_release(host, mark);
+        es_incomplete_release(&self->trailing.factor);
+        self->Y = self->AY = (es_block){0};
     }
-    return ES_OK;
 }
 
 es_status es_partition_solve(es_device *host, es_joint *joint, const es_slice *whole)
