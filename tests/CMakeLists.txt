@@ -74,7 +74,7 @@ set_tests_properties(ptx-kernels ptx-traffic PROPERTIES LABELS cuda SKIP_RETURN_
 if(TARGET es_cuda)
   set_property(TEST ptx-kernels ptx-traffic APPEND PROPERTY ENVIRONMENT NVCC=${CMAKE_CUDA_COMPILER})
   add_subdirectory(simulator)
-  foreach(name faults gpu gpu_costs traffic)
+  foreach(name faults gpu gpu_costs row_split traffic)
     add_executable(test_${name} test_${name}.c)
     target_link_libraries(test_${name} PRIVATE test_support)
   endforeach()

@@ -42,7 +42,7 @@ static void solve_split(int blocks, bool is_complex, bool (*should_stop)(void *)
         es_monitor client = planned->run.monitor;
         planned->run.monitor = (es_monitor){.context = &planned->run, .should_stop = should_stop};
         assert_int_equal(es_run_outcome(&job_solve(planned)->run), ES_STOPPED);
-        es_checkpoints_erase(&planned->run.checkpoints, NULL);
+        es_checkpoints_erase(&planned->run.checkpoints);
         es_pairs_release(&planned->run.pairs);
         planned->run.monitor = client;
     }

@@ -130,6 +130,11 @@ int es_device_set_list(es_device_set *device_set)
     return count;
 }
 
+bool es_device_set_is_gpus(const es_device_set *device_set)
+{
+    return !count_on_host(device_set) && !device_set->world.all.count;
+}
+
 bool es_device_set_mark_failed(es_device_set *device_set, es_device *device, es_status fault,
                                int64_t slice, const es_monitor *monitor)
 {

@@ -22,6 +22,11 @@ static int64_t pick(const es_dispatch_state *state, int index)
                             es_now());
 }
 
+static int local_workers(const es_dispatch_state *state)
+{
+    return state->dispatcher->device_set->count / state->row_blocks;
+}
+
 static void finish_writing(es_worker *self)
 {
     es_dispatch_state *state = self->state;
@@ -34,17 +39,14 @@ static void finish_writing(es_worker *self)
 
 /* A device that has nothing to take waits while others work, since they may return a slice. It
  * does not wait for a faster one that OpenMP has given no thread. */
-static void *work(void *worker)
+static void take_tasks(es_worker *self)
 {
-    es_worker *self = worker;
     es_dispatch_state *state = self->state;
     int index = (int)(self - state->workers);
-    es_thread_settings threads = es_threads_enter(self->device->threads);
-    bool all_have_threads =
-        self->device->rank || omp_get_num_threads() >= state->dispatcher->device_set->count;
+    bool all_have_threads = self->device->rank || omp_get_num_threads() >= local_workers(state);
 
     pthread_mutex_lock(&state->lock);
-    while (!es_is_stopping(state) && !self->device->has_failed &&
+    while (!es_is_stopping(state) && !self->device->has_failed && !self->has_quit &&
            (state->queue.count || state->busy)) {
         int64_t place = pick(state, index);
         if (place < 0 && (state->busy || all_have_threads)) {
@@ -62,6 +64,35 @@ static void *work(void *worker)
     pthread_mutex_unlock(&state->lock);
     finish_writing(self);
     es_lead_finish(self->device);
+}
+
+static void lead_row_split(es_worker *self)
+{
+    es_dispatch_state *state = self->state;
+    es_device *const *gpus =
+        state->dispatcher->device_set->devices + (self - state->workers) * state->row_blocks;
+    es_row_split split;
+    es_error error;
+    es_status status = es_row_split_open(&split, gpus, state->row_blocks, state->round, &error);
+
+    pthread_mutex_lock(&state->lock);
+    if (status == ES_OK)
+        self->device = split.devices[0];
+    else
+        es_drop_row_split(self, &error);
+    pthread_cond_broadcast(&state->changed);
+    pthread_mutex_unlock(&state->lock);
+    if (status == ES_OK)
+        take_tasks(self);
+    es_row_split_close(&split);
+}
+
+static void *work(void *worker)
+{
+    es_worker *self = worker;
+    es_thread_settings threads = es_threads_enter(self->device->threads);
+
+    (self->state->row_blocks > 1 ? lead_row_split : take_tasks)(self);
     es_threads_leave(threads);
     return NULL;
 }
@@ -113,33 +144,47 @@ static int count_devices(const es_dispatcher *dispatcher, const es_slice *slices
                                                            : dispatcher->device_count;
 }
 
+/* Give the host's threads to as many GPUs as can be at work at once. */
+static void share_threads(es_device_set *device_set, int64_t working)
+{
+    for (int i = 0; i < device_set->count && es_device_set_is_gpus(device_set); i++)
+        device_set->devices[i]->threads = (int)es_max(device_set->threads / es_max(working, 1), 1);
+}
+
 static es_status prepare(es_dispatch_state *state, const es_slice *slices, int64_t count)
 {
     const es_dispatcher *dispatcher = state->dispatcher;
-    es_task round = {slices, count, dispatcher->seed, .start = dispatcher->start};
-
-    state->count = count_devices(dispatcher, slices, count);
+    state->round = (es_task){slices, count, dispatcher->seed, .start = dispatcher->start,
+                             .guards = dispatcher->guards};
+    if (!es_pencil_is_spread(dispatcher->device_set->host->pencil))
+        state->round.saving =
+            (es_saving){dispatcher->checkpoints->folder, dispatcher->checkpoints->identity,
+                        dispatcher->save_period};
+    state->row_blocks = es_row_split_size(dispatcher->device_set, slices, count);
+    state->count = count_devices(dispatcher, slices, count) / state->row_blocks;
     ES_CHECK(ES_NEW(state->error, state->workers, state->count));
     ES_CHECK(ES_NEW(state->error, state->schedules, state->count));
     for (int i = 0; i < state->count; i++) {
-        state->workers[i] =
-            (es_worker){.state = state, .device = dispatcher->device_set->devices[i]};
-        state->schedules[i].relative_cost = dispatcher->relative_cost[i];
+        state->workers[i] = (es_worker){
+            .state = state, .device = dispatcher->device_set->devices[i * state->row_blocks]};
+        state->schedules[i].relative_cost = dispatcher->relative_cost[i * state->row_blocks];
         state->has_cpu |= state->workers[i].device->is_host && !state->workers[i].device->rank;
     }
     ES_CHECK(es_queue_add(&state->queue, slices, count, state->error));
+    share_threads(dispatcher->device_set,
+                  es_min(state->queue.count, state->count) * state->row_blocks);
     ES_CHECK(es_column_splits_open(&state->splits, slices, count, state->error));
     for (int64_t i = 0; i < state->splits.count; i++)
         state->splits.items[i].may_keep = can_all_fetch(state);
     return state->count > dispatcher->device_set->count
                ? es_manager_open(&state->manager, dispatcher->device_set, dispatcher->checkpoints,
-                                 &round, &state->splits, state->error)
+                                 &state->round, &state->splits, state->error)
                : ES_OK;
 }
 
 static es_status solve(es_dispatch_state *state)
 {
-    int local = state->dispatcher->device_set->count, last = start_proxies(state, local);
+    int local = local_workers(state), last = start_proxies(state, local);
 
     work_together(state, local);
     for (int i = local; i < last; i++)
@@ -168,6 +213,7 @@ static es_status lead(es_dispatcher *dispatcher, const es_slice *slices, int64_t
     es_status status = prepare(&state, slices, count);
     if (status == ES_OK)
         status = solve(&state);
+    share_threads(dispatcher->device_set, dispatcher->device_set->count);
     es_manager_close(&state.manager);
     es_queue_release(&state.queue);
     es_column_splits_close(&state.splits);

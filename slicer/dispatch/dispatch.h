@@ -46,6 +46,9 @@ int64_t es_device_set_memory(const es_world *world, es_device_request request);
  */
 int es_device_set_list(es_device_set *device_set);
 
+/* Return whether the devices are all GPUs, in a process that is alone. */
+bool es_device_set_is_gpus(const es_device_set *device_set);
+
 /* If this fault means that a GPU cannot be trusted any more, mark it as failed, tell the monitor
  * and return true. A fault that poisons the process marks all its GPUs. A numerical fault may be
  * the problem's own, and marks none. */
@@ -115,7 +118,8 @@ typedef struct {
 
     /* es_dispatch sets these, which start zeroed. The caller frees `unsolved`. */
     es_stop_reason
-        stop_reason; /* ES_SOLVED, or the gravest failure that is not among `unsolved`. */
+        stop_reason;         /* ES_SOLVED, or the gravest failure that is not among `unsolved`. */
+    bool has_lost_row_split; /* What that split had not delivered is not among `unsolved`. */
     es_unsolved *unsolved;
     int64_t unsolved_count, unsolved_capacity;
     int64_t matvecs;     /* These include work that was given up. */
@@ -126,6 +130,11 @@ typedef struct {
  * another. All the ranks of the first grid call this, and get the same outcome. */
 es_status es_dispatch(es_dispatcher *dispatcher, const es_slice *slices, int64_t count,
                       es_error *error);
+
+/* ---- row_splits.c ---- */
+
+/* A row split has a name such as `cuda:0-3`. */
+bool es_is_row_split_name(const char *name);
 
 /* ---- mpi/merge_steps.c ---- */
 

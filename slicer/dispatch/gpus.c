@@ -169,6 +169,23 @@ static es_status open_all(es_device_set *device_set, const es_device_list *wante
     return status;
 }
 
+/* Every GPU is given the rate of the slowest pair. */
+static void set_peer_rates(es_device_set *device_set)
+{
+    es_device *const *gpus = device_set->devices;
+    const es_device_name *names = device_set->names.items;
+    double slowest = device_set->count > 1 ? INFINITY : 0;
+
+    for (int i = 0; i < device_set->count; i++)
+        for (int j = 0; j < i; j++) {
+            const es_backend *backend = &es_backends[names[i].kind];
+            bool are_peers = names[i].kind == names[j].kind && backend->peer_rate;
+            slowest = fmin(slowest, are_peers ? backend->peer_rate(gpus[i], gpus[j]) : 0);
+        }
+    for (int i = 0; i < device_set->count; i++)
+        gpus[i]->speed.peer = slowest;
+}
+
 /* A login node plans for GPUs that only the compute nodes have. */
 static es_status assume_all(es_device_set *device_set, const es_device_list *named,
                             const char *absence, const es_monitor *monitor, es_error *error)
@@ -187,6 +204,7 @@ static es_status assume_all(es_device_set *device_set, const es_device_list *nam
     }
     es_monitor_log(monitor, ES_NOTE, "assume", "%.700s; planning for GPUs that are %s", absence,
                    device_set->devices[0]->description);
+    set_peer_rates(device_set);
     return ES_OK;
 }
 
@@ -209,6 +227,7 @@ es_status es_device_set_add_gpus(es_device_set *device_set, const es_device_list
         keep_share(&device_set->world, &visible, named->count > 0, &wanted);
     if (wanted.count)
         ES_CHECK(open_all(device_set, &wanted, named->count > 0, monitor, error));
+    set_peer_rates(device_set);
     if (on_machine && !wanted.count)
         es_monitor_log(monitor, ES_WARNING, "fallback",
                        "using the CPU: other ranks on this machine have taken every GPU");

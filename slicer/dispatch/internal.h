@@ -41,6 +41,48 @@ es_queued es_queue_take(es_queue *queue, int64_t place);
 
 void es_queue_release(es_queue *queue);
 
+/* ---- row_splits.c ---- */
+
+typedef struct {
+    es_device *const *gpus;
+    es_task round; /* For es_follow_tasks. */
+    es_team *team;
+    es_comm ranks;
+    es_pencil *parts;
+    es_slice *rooms;                    /* Each follower has room for all the slices. */
+    es_device *devices[ES_MAX_DEVICES]; /* The leader works on the first. */
+} es_row_split;
+
+/* Return how many GPUs should share the rows of these slices. That is 1 unless they can. */
+int es_row_split_size(const es_device_set *device_set, const es_slice *slices, int64_t count);
+
+/* The split must not be moved. Close it whatever this returns, after es_lead_finish if it opened.
+ */
+es_status es_row_split_open(es_row_split *split, es_device *const *gpus, int count, es_task round,
+                            es_error *error);
+void es_row_split_close(es_row_split *split);
+
+/* ---- unload.c ---- */
+
+typedef struct {
+    es_slice slice;
+    es_checkpoint_header header;
+    es_stop_reason stop_reason;
+    const es_slice_result *result; /* It lasts only until the method goes on. */
+    es_checkpoint checkpoint;
+
+    /* Unloading puts these in `memory`: the vectors that are not bare, and the sums of a GPU's
+     * check, which may have no columns. */
+    es_block vectors, sums;
+    double *memory;
+} es_finished_slice;
+
+/* Make the checkpoint of a result on a GPU, and copy to the host what it needs. Release the slice
+ * whatever this returns. */
+es_status es_finished_slice_unload(es_finished_slice *finished, es_device *device,
+                                   const es_checkpoints *checkpoints);
+void es_finished_slice_release(es_finished_slice *finished);
+
 /* ---- state.c and task.c ---- */
 
 /* A worker is the thread of one device. dispatch.c gives it tasks, and task.c deals with their
@@ -49,14 +91,9 @@ void es_queue_release(es_queue *queue);
 typedef struct es_dispatch_state es_dispatch_state;
 
 typedef struct {
-    es_slice slice;
-    es_checkpoint_header header;
-    es_slice_result result;
-} es_finished_slice;
-
-typedef struct {
     es_dispatch_state *state;
     es_device *device;
+    bool has_quit; /* Its row split has failed. */
     es_queued task;
     int64_t delivered; /* This many of the task's slices have had their result. */
     int64_t solved;    /* The slices among those whose result was whole. */
@@ -67,9 +104,8 @@ typedef struct {
     double file_seconds;
     pthread_t thread; /* Only a proxy has a thread outside OpenMP. */
 
-    /* The writer stores this slice in the background. Its result is in the memory at `copied`. */
-    es_finished_slice copy;
-    double *copied;
+    /* The writer stores this slice in the background. */
+    es_finished_slice finished;
     es_background writer;
 } es_worker;
 
@@ -84,7 +120,10 @@ struct es_dispatch_state {
     es_worker *workers; /* This process's devices come first, and then the proxies. */
     es_device_schedule *schedules;
     int count, busy;
-    bool has_cpu; /* One of this process's devices is a CPU. */
+    int row_blocks; /* Each worker has this many devices. If that is over 1, they form a row split.
+                     */
+    es_task round;  /* All the slices, with what their tasks have in common. */
+    bool has_cpu;   /* One of this process's devices is a CPU. */
     bool is_asked_to_stop;
     bool is_merging; /* A thread is using the merger. */
     double cost_done;
@@ -100,6 +139,9 @@ void es_end_with(es_dispatch_state *state, es_stop_reason stop_reason);
 
 /* End the dispatch with this status, if it is the first failure. */
 void es_fail_dispatch(es_dispatch_state *state, es_status status, const es_error *error);
+
+/* Tell of a fault in a worker's row split, and give the worker no more tasks. */
+void es_drop_row_split(es_worker *self, const es_error *fault);
 
 es_status es_give_back(es_dispatch_state *state, es_unsolved unsolved, es_error *error);
 es_status es_worker_give_back(es_worker *self, es_unsolved unsolved, es_error *error);

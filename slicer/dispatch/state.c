@@ -40,3 +40,14 @@ bool es_is_stopping(es_dispatch_state *state)
     return state->is_asked_to_stop || state->status != ES_OK ||
            state->dispatcher->stop_reason == ES_OUT_OF_BOUNDS;
 }
+
+void es_drop_row_split(es_worker *self, const es_error *fault)
+{
+    es_dispatch_state *state = self->state;
+
+    self->has_quit = state->dispatcher->has_lost_row_split = true;
+    state->schedules[self - state->workers].relative_cost = INFINITY;
+    es_monitor_log(state->dispatcher->monitor, ES_WARNING, "fault",
+                   "GPUs that shared the rows failed, so each will now work alone: %.900s",
+                   fault->message);
+}

@@ -20,12 +20,17 @@ static es_checkpoint_header header_of(const es_worker *self, const es_slice *sli
 
 /* ---- Merging while others solve. These are called under the lock. ---- */
 
+/* The copies of all GPUs together may take half of the spare memory. */
+static int64_t room_beside_gpu(const es_worker *self)
+{
+    const es_device_set *set = self->state->dispatcher->device_set;
+    return (set->memory - set->reserved) / (set->count / self->state->row_blocks) / 2;
+}
+
 /* Return the host memory that the worker's present work leaves. */
 static int64_t room_of(const es_worker *self, const es_device *device)
 {
-    const es_device_set *set = self->state->dispatcher->device_set;
-    return device->pencil ? device->budget - device->used
-                          : (set->memory - set->reserved) / set->count / 2;
+    return device->pencil ? device->budget - device->used : room_beside_gpu(self);
 }
 
 /* Claim the merger, if it is free and this slice comes next. */
@@ -85,36 +90,39 @@ static void catch_up(es_dispatch_state *state, int64_t room, double *seconds)
 
 /* ---- Storing ---- */
 
-/* Check the vectors and drop most of them, on the device that holds them or on its stand-in. */
-static es_status discard(const es_worker *self, es_device *device,
-                         const es_finished_slice *finished, es_checkpoint *checkpoint)
+/* Check the vectors and drop most of them, or test the check that a GPU has made. */
+static es_status discard(es_worker *self, es_device *host, es_block X)
 {
-    bool stands_in = !device->pencil;
+    es_finished_slice *finished = &self->finished;
+    bool stands_in = !host->pencil;
 
     if (stands_in) {
-        device->budget = room_of(self, device);
-        es_cpu_borrow(device, self->state->dispatcher->device_set->host);
+        host->budget = room_of(self, host);
+        es_cpu_borrow(host, self->state->dispatcher->device_set->host);
     }
-    ES_CHECK(es_checkpoint_discard(checkpoint, device, &finished->slice,
-                                   self->state->dispatcher->checkpoints->measures,
-                                   finished->result.vectors));
-    device->budget = stands_in ? INT64_MAX : device->budget;
+    ES_CHECK(finished->sums.columns
+                 ? es_checkpoint_audit(&finished->checkpoint, host, finished->sums)
+                 : es_checkpoint_discard(&finished->checkpoint, host, &finished->slice,
+                                         self->state->dispatcher->checkpoints->measures, X, NULL));
+    host->budget = stands_in ? INT64_MAX : host->budget;
     return ES_OK;
 }
 
 /* Make the checkpoint of a result that lies in this process's memory. `*has_merger` says that the
  * merger is left claimed, until the checkpoint is in the set. */
-static es_status save_from_host(es_worker *self, es_device *device,
-                                const es_finished_slice *finished, es_checkpoint *checkpoint,
-                                bool *has_merger, double *seconds)
+static es_status save_from_host(es_worker *self, es_device *device, bool *has_merger,
+                                double *seconds)
 {
     es_dispatch_state *state = self->state;
-    es_block X = finished->result.vectors;
+    es_finished_slice *finished = &self->finished;
+    es_checkpoint *checkpoint = &finished->checkpoint;
+    es_block X = finished->memory ? finished->vectors : finished->result->vectors;
     int64_t room = room_of(self, device);
 
-    ES_CHECK(es_checkpoint_of(checkpoint, finished->header, &finished->result, device));
+    if (!finished->memory)
+        ES_CHECK(es_checkpoint_of(checkpoint, finished->header, finished->result, device));
     if (state->dispatcher->checkpoints->allows_bare)
-        ES_CHECK(discard(self, device, finished, checkpoint));
+        ES_CHECK(discard(self, device, X));
     pthread_mutex_lock(&state->lock);
     catch_up(state, room, seconds);
     *has_merger = X.data && claim_merger(state, &checkpoint->header, 0, room) &&
@@ -124,26 +132,26 @@ static es_status save_from_host(es_worker *self, es_device *device,
 }
 
 /* Write the checkpoint of a result that lies on this device, and enter it in the set. */
-static es_status store(es_worker *self, es_device *device, const es_finished_slice *finished,
-                       double *seconds)
+static es_status store(es_worker *self, es_device *device, double *seconds)
 {
     es_dispatch_state *state = self->state;
+    es_finished_slice *finished = &self->finished;
     es_checkpoint_observer observer = state->dispatcher->observer;
     es_checkpoint_header header = finished->header;
-    es_stop_reason stop_reason = finished->result.stop_reason;
+    es_stop_reason stop_reason = finished->stop_reason;
     es_error *error = &device->error;
-    es_checkpoint checkpoint;
+    es_checkpoint *checkpoint = &finished->checkpoint;
     bool has_merger = false;
 
-    es_status status =
-        device->rank ? es_proxy_save(&state->manager, device, header, &checkpoint, seconds)
-        : device->is_host && !es_device_lockstep(device)
-            ? save_from_host(self, device, finished, &checkpoint, &has_merger, seconds)
-            : es_lead_save(state->dispatcher->checkpoints, device, header, &finished->result,
-                           &checkpoint, seconds);
+    es_status status = device->rank
+                           ? es_proxy_save(&state->manager, device, header, checkpoint, seconds)
+                       : device->is_host && !es_device_lockstep(device)
+                           ? save_from_host(self, device, &has_merger, seconds)
+                           : es_lead_save(state->dispatcher->checkpoints, device, header,
+                                          finished->result, checkpoint, seconds);
     pthread_mutex_lock(&state->lock);
     ES_TRY(status);
-    ES_TRY(es_checkpoints_add(state->dispatcher->checkpoints, &checkpoint, error));
+    ES_TRY(es_checkpoints_add(state->dispatcher->checkpoints, checkpoint, error));
     if (stop_reason == ES_INACCURATE || stop_reason == ES_STALLED)
         ES_TRY(es_worker_give_back(
             self,
@@ -161,7 +169,7 @@ static es_status store(es_worker *self, es_device *device, const es_finished_sli
     }
 done:
     pthread_mutex_unlock(&state->lock);
-    es_checkpoint_release(&checkpoint);
+    es_finished_slice_release(finished);
     return status;
 }
 
@@ -170,7 +178,7 @@ static es_status store_copy(es_device *host, void *worker, int64_t index)
 {
     es_worker *self = worker;
     es_dispatch_state *state = self->state;
-    es_status status = store(self, host, &self->copy, &(double){0});
+    es_status status = store(self, host, &(double){0});
 
     (void)index;
     pthread_mutex_lock(&state->lock);
@@ -186,44 +194,42 @@ es_status es_worker_flush(es_worker *self)
     es_status status = es_background_finish(&self->writer, &self->device->error);
 
     self->file_seconds += es_now() - start;
-    free(self->copied);
-    self->copied = NULL;
+    es_finished_slice_release(&self->finished);
     return status;
 }
 
-/* The copies of all GPUs together may take half of the spare memory. */
-static bool may_copy(const es_worker *self, int64_t bytes)
+/* A row split has no other way to a checkpoint. */
+static bool may_unload(const es_worker *self, es_block X)
 {
-    const es_dispatcher *dispatcher = self->state->dispatcher;
-    const es_device_set *set = dispatcher->device_set;
+    const es_checkpoints *checkpoints = self->state->dispatcher->checkpoints;
     const es_device *device = self->device;
 
-    return !device->is_host && !device->rank && !es_pencil_is_spread(device->pencil) &&
-           (dispatcher->checkpoints->folder || dispatcher->checkpoints->allows_bare) &&
-           bytes < (set->memory - set->reserved) / set->count / 2;
+    if (self->state->row_blocks > 1)
+        return true;
+    if (device->is_host || device->rank || es_pencil_is_spread(device->pencil))
+        return false;
+    if (checkpoints->allows_bare && es_may_discard_on_gpu(device->pencil, checkpoints->measures))
+        return true;
+    return (checkpoints->folder || checkpoints->allows_bare) &&
+           es_block_bytes(X.scalar, X.rows, X.columns) < room_beside_gpu(self);
 }
 
 es_status es_worker_keep(es_worker *self, const es_slice *slice, const es_slice_result *result)
 {
     es_device *device = self->device;
-    es_block X = result->vectors;
-    int64_t count = X.columns, numbers = X.rows * es_as_real(X).columns;
+    es_finished_slice *finished = &self->finished;
 
     ES_CHECK(es_worker_flush(self));
-    self->copy = (es_finished_slice){*slice, header_of(self, slice, result), *result};
-    self->accounted += self->copy.header.seconds;
-    if (!numbers || !may_copy(self, numbers * (int64_t)sizeof(double)) ||
-        !(self->copied = es_allocate(&device->error, numbers + 2 * count, sizeof(double))))
-        return store(self, device, &self->copy, &self->file_seconds);
+    *finished = (es_finished_slice){*slice, header_of(self, slice, result), result->stop_reason,
+                                    .result = result};
+    self->accounted += finished->header.seconds;
+    if (!may_unload(self, result->vectors))
+        return store(self, device, &self->file_seconds);
+    ES_CHECK(es_finished_slice_unload(finished, device, self->state->dispatcher->checkpoints));
 
-    es_slice_result *copy = &self->copy.result;
-    copy->vectors = (es_block){self->copied, X.rows, count, count, X.scalar};
-    copy->values = self->copied + numbers;
-    copy->residuals = copy->values + count;
-    for (int64_t j = 0; j < count; j++) {
-        self->copied[numbers + j] = result->values[j];
-        self->copied[numbers + count + j] = result->residuals[j];
-    }
-    ES_CHECK(es_block_download(device, X, copy->vectors));
-    return es_background_start(&self->writer, device, 1, store_copy, self);
+    es_device all = {.threads = device->threads * self->state->row_blocks};
+    es_status status = es_background_start(&self->writer, &all, 1, store_copy, self);
+    if (status != ES_OK)
+        device->error = all.error;
+    return status;
 }

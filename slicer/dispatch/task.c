@@ -69,7 +69,7 @@ static es_status deliver(const es_task *task, const es_slice *slice, const es_sl
 
     /* A GPU that computes NaN looks like bounds that are too narrow. The host can tell which. */
     if (result->stop_reason == ES_OUT_OF_BOUNDS && !self->device->is_host && !self->device->rank &&
-        !es_pencil_is_spread(self->device->pencil))
+        !es_pencil_is_spread(self->state->dispatcher->device_set->host->pencil))
         return ES_FAIL(&self->device->error, ES_ERROR_NUMERIC, "a filter blew up");
     if (result->certificate.residuals_from != ES_FROM_VECTORS && result->stop_reason != ES_SOLVED) {
         pthread_mutex_lock(&self->state->lock);
@@ -97,17 +97,15 @@ static es_status deliver(const es_task *task, const es_slice *slice, const es_sl
 static es_status attempt(es_worker *self)
 {
     es_dispatch_state *state = self->state;
-    const es_dispatcher *dispatcher = state->dispatcher;
     const es_slice *left = self->task.slices + self->delivered;
-    bool is_alone = !self->device->rank && !es_device_lockstep(self->device);
+
     es_task task = {.slices = left,
                     .count = self->task.count - self->delivered,
-                    .seed = dispatcher->seed,
+                    .seed = state->round.seed,
                     .split = es_column_splits_find(&state->splits, left),
-                    .start = dispatcher->start,
-                    .guards = dispatcher->guards,
-                    .saving = {is_alone ? dispatcher->checkpoints->folder : NULL,
-                               dispatcher->checkpoints->identity, dispatcher->save_period},
+                    .start = state->round.start,
+                    .guards = state->row_blocks > 1 ? NULL : state->round.guards,
+                    .saving = self->device->rank ? (es_saving){0} : state->round.saving,
                     .poll = poll_task,
                     .log = log_event,
                     .on_result = deliver,
@@ -181,6 +179,10 @@ static es_status recover(es_worker *self, es_status fault)
 {
     es_dispatch_state *state = self->state;
 
+    if (state->row_blocks > 1) { /* Only GPUs that work alone can show which is at fault. */
+        es_drop_row_split(self, &self->device->error);
+        return ES_OK;
+    }
     if (fault == ES_ERROR_NUMERIC && !self->device->is_host && self->delivered < self->task.count &&
         !es_pencil_is_spread(state->dispatcher->device_set->host->pencil))
         fault = retry_on_host(self);

@@ -146,7 +146,9 @@ typedef struct {
     char why[160];       /* The reason for the method, as a clause. */
     bool slices_only;    /* An unsliced method has failed, so `auto` tries no other. */
     bool builds_vectors; /* Eigenvalues alone fell short, so all further slices have vectors. */
-    bool certifies;      /* The plan pays for two inertia counts. */
+    /* After a row split has failed, the run is planned again with none. */
+    enum { ES_MAY_SPLIT_ROWS, ES_ROW_SPLIT_FAILED, ES_NO_ROW_SPLITS } row_splits;
+    bool certifies; /* The plan pays for two inertia counts. */
     es_accuracy_level level;
     bool is_graded;    /* Residuals are weighted by row size, since the norm would hide errors. */
     bool is_too_stiff; /* The methods that the job allows cannot resolve the wanted eigenvalues. */

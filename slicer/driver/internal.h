@@ -248,7 +248,7 @@ typedef enum {
     ES_STAGES
 } es_stage;
 
-enum { ES_MAX_RECOVERIES = 12 };
+enum { ES_MAX_RECOVERIES = 16 };
 
 /* The state of the loop in solve.c. All but `run` and `part` start zeroed. */
 typedef struct {

@@ -173,6 +173,8 @@ es_status es_pending_solve(es_pending *pending, es_run *run, es_error *error)
     ES_TRY(dispatch(pending, run, &dispatcher, error));
     pending->count = 0;
     ES_TRY(es_device_set_remove_failed(&run->device_set, &run->monitor, &has_changed, error));
+    if (dispatcher.has_lost_row_split)
+        run->row_splits = ES_ROW_SPLIT_FAILED;
     es_run_make_planner(run);
     if (dispatcher.stop_reason != ES_SOLVED)
         run->failure = dispatcher.stop_reason;

@@ -21,12 +21,29 @@ bool es_run_continues(const es_run *run)
             (es_is_auto(&options->method) && es_is_auto(&options->degree)));
 }
 
+static es_storing storing_of(const es_run *run)
+{
+    const es_measures *measures = run->checkpoints.measures;
+    es_storing storing = {run->device_set.host, ES_KEPT,
+                          measures ? measures->count + measures->has_local : 0};
+
+    if (run->world.all.count) /* Ranks share these costs. */
+        storing.host = NULL;
+    else if (run->checkpoints.allows_bare)
+        storing.fate = es_may_discard_on_gpu(&run->problem->pencil, measures) ? ES_DROPPED_ON_GPU
+                                                                              : ES_DROPPED_ON_HOST;
+    return storing;
+}
+
 void es_run_make_planner(es_run *run)
 {
     run->planner =
         es_planner_make(&run->survey, run->device_set.devices, es_device_set_list(&run->device_set),
                         run->device_set.memory - run->device_set.reserved, run->options->tolerance);
     es_plan_context *context = &run->planner.context;
+    context->storing = storing_of(run);
+    run->planner.may_regroup =
+        run->row_splits == ES_MAY_SPLIT_ROWS && es_device_set_is_gpus(&run->device_set);
     context->precision = (es_precision)run->options->precision;
     context->start_residual = run->start.residual;
     context->is_graded = run->is_graded;
@@ -230,13 +247,17 @@ double es_run_estimated_count(const es_run *run)
 
 double es_run_nominal_seconds(const es_run *run)
 {
-    return run->plan.seconds + (run->certifies ? es_certify_seconds(run) : 0);
+    return run->plan.seconds + run->plan.storing + (run->certifies ? es_certify_seconds(run) : 0);
 }
 
 double es_run_predicted_seconds(const es_run *run)
 {
-    return run->seconds.plan + run->preparing +
-           es_run_nominal_seconds(run) * run->survey.calibration;
+    /* The CPU has timed the survey for a GPU that is only assumed, and that says nothing of the
+     * GPU. */
+    const es_device *device = run->planner.context.device;
+    double calibration = device && !device->table && !device->rank ? 1 : run->survey.calibration;
+
+    return run->seconds.plan + run->preparing + es_run_nominal_seconds(run) * calibration;
 }
 
 double es_run_count_error(const es_run *run)
@@ -261,7 +282,8 @@ int64_t es_run_predicted_disk(const es_run *run)
         count += slice->bare.residual > 0 ? 0 : drops ? fmin(slice->count, AT_A_CUT) : slice->count;
         snapshots = fmax(snapshots, slice->bare.residual > 0 ? (double)slice->bytes : 0);
     }
-    bool is_in_turn = run->planner.device_count == 1 && run->world.all.count <= 1 &&
+    bool is_in_turn = run->planner.device_count == es_max(run->plan.slices->row_blocks, 1) &&
+                      run->world.all.count <= 1 &&
                       run->problem->selector.kind == ES_SELECT_INTERVAL &&
                       !run->checkpoints.allows_bare;
     return (int64_t)((is_in_turn ? 1 : 2) * count * (double)run->checkpoints.rows *

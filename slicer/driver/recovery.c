@@ -21,7 +21,7 @@ es_status es_loop_begin_plan(es_loop *self, es_error *error)
 
     if (run->checkpoints.count &&
         !run->checkpoints.items->header.is_by_index != !plan.slices->last_index)
-        es_checkpoints_erase(&run->checkpoints, NULL);
+        es_checkpoints_erase(&run->checkpoints);
     /* One task cannot use a CPU that the planner has divided. */
     if (self->part.count && run->device_set.count > 1 && run->device_set.devices[0]->is_host &&
         !run->options->devices.count) {
@@ -78,7 +78,7 @@ static bool has_blown_up(const es_run *run)
 
 static es_status use_gershgorin(es_loop *self, es_error *error)
 {
-    es_checkpoints_erase(&self->run->checkpoints, NULL);
+    es_checkpoints_erase(&self->run->checkpoints);
     self->run->survey.bounds = self->run->survey.gershgorin;
     return replan(self, error);
 }
@@ -94,22 +94,36 @@ static es_status build_vectors(es_loop *self, es_error *error)
     return replan(self, error);
 }
 
+static bool has_lost_row_split(const es_run *run)
+{
+    return run->row_splits == ES_ROW_SPLIT_FAILED;
+}
+
+static es_status keep_rows_whole(es_loop *self, es_error *error)
+{
+    self->run->row_splits = ES_NO_ROW_SPLITS;
+    return replan(self, error);
+}
+
 /* A GPU said that each of its pairs met the tolerance. The merge has recomputed their residuals on
- * the host, for the same normalized pencil and with no weights. Return a checkpoint that fails. */
+ * the host, for the same normalized pencil and with no weights. Return the earliest checkpoint that
+ * fails. */
 static const es_checkpoint_header *find_wrong_result(const es_run *run)
 {
     es_plan_context context = run->planner.context;
+    const es_checkpoint_header *found = NULL;
 
     context.is_graded = false;
     for (int64_t j = 0; j < run->pairs.count && !es_pencil_is_spread(&run->problem->pencil); j++) {
         const es_checkpoint_header *header =
             &run->checkpoints.items[run->pairs.checkpoints[j]].header;
         if (!es_checkpoint_is_from_cpu(header) &&
+            (!found || header->start_seconds < found->start_seconds) &&
             !(run->pairs.residuals[j] <=
               WRONG_RESIDUAL * es_slice_between(&context, header->cuts).tolerance))
-            return header;
+            found = header;
     }
-    return NULL;
+    return found;
 }
 
 static bool has_wrong_result(const es_run *run)
@@ -117,19 +131,44 @@ static bool has_wrong_result(const es_run *run)
     return find_wrong_result(run) != NULL;
 }
 
-/* Discard all that the device has made, and use it no more. */
+static bool is_from(const es_checkpoint_header *header, const es_checkpoint_header *suspect)
+{
+    return header->rank == suspect->rank && !strcmp(header->device, suspect->device);
+}
+
+/* Return when the device began its last slice before the suspect whose pairs the host found right.
+ * Its products were sound until the end of that. */
+static double last_sound_start(const es_run *run, const es_checkpoint_header *suspect)
+{
+    double last = -INFINITY;
+
+    for (int64_t j = 0; j < run->pairs.count; j++) {
+        const es_checkpoint_header *header =
+            &run->checkpoints.items[run->pairs.checkpoints[j]].header;
+        if (is_from(header, suspect) && header->start_seconds < suspect->start_seconds)
+            last = fmax(last, header->start_seconds);
+    }
+    return last;
+}
+
+/* Discard all that the device has made since then, and use it no more. */
 static es_status discard_device(es_loop *self, es_error *error)
 {
     es_run *run = self->run;
     es_checkpoint_header suspect = *find_wrong_result(run);
     bool has_changed;
 
-    es_checkpoints_erase(&run->checkpoints, &suspect);
+    double sound = last_sound_start(run, &suspect);
+    for (int64_t i = run->checkpoints.count - 1; i >= 0; i--) {
+        const es_checkpoint_header *header = &run->checkpoints.items[i].header;
+        if (is_from(header, &suspect) && !(header->start_seconds <= sound))
+            es_checkpoints_drop(&run->checkpoints, i);
+    }
     for (int i = 0; i < run->planner.device_count; i++) {
         es_device *device = run->planner.devices[i];
         es_checkpoint_header own;
         es_checkpoint_set_device(&own, device);
-        if (own.rank == suspect.rank && !strcmp(own.device, suspect.device))
+        if (is_from(&own, &suspect))
             es_device_set_mark_failed(
                 &run->device_set, device,
                 ES_FAIL(&device->error, ES_ERROR_DEVICE, "the host finds its results wrong"),
@@ -140,7 +179,12 @@ static es_status discard_device(es_loop *self, es_error *error)
             es_checkpoints_drop(&run->checkpoints, i);
     ES_CHECK(es_device_set_remove_failed(&run->device_set, &run->monitor, &has_changed, error));
     es_run_make_planner(run);
-    return es_loop_begin_plan(self, error);
+    if (!es_is_row_split_name(suspect.device))
+        return es_loop_begin_plan(self, error);
+    es_monitor_log(&run->monitor, ES_WARNING, "fault",
+                   "the host finds the results of %s wrong, so each GPU will now work alone",
+                   suspect.device);
+    return keep_rows_whole(self, error);
 }
 
 /* Slices can be split and restarted, which an unsliced method cannot. */
@@ -152,7 +196,7 @@ static bool needs_slices(const es_run *run)
 
 static es_status use_slices(es_loop *self, es_error *error)
 {
-    es_checkpoints_erase(&self->run->checkpoints, NULL);
+    es_checkpoints_erase(&self->run->checkpoints);
     self->run->slices_only = true;
     return replan(self, error);
 }
@@ -233,7 +277,7 @@ static es_status start_over(es_loop *self, es_error *error)
 {
     es_run *run = self->run;
 
-    es_checkpoints_erase(&run->checkpoints, NULL);
+    es_checkpoints_erase(&run->checkpoints);
     es_merger_close(&run->merger);
     es_start_release(&run->start);
     es_survey_release(&run->survey);
@@ -252,7 +296,7 @@ static es_status seek_more_states(es_loop *self, es_error *error)
 
     es_problem_set_count(run, es_filling_estimate(run));
     if (run->checkpoints.items->header.is_by_index)
-        es_checkpoints_erase(&run->checkpoints, NULL);
+        es_checkpoints_erase(&run->checkpoints);
     return replan(self, error);
 }
 
@@ -291,6 +335,7 @@ typedef struct {
 /* The first that applies is taken. Each widening at least doubles what the interval is to hold. */
 static const recovery recoveries[] = {
     {ES_STAGE_SOLVE, has_blown_up, use_gershgorin, 2, NARROW_BOUNDS},
+    {ES_STAGE_SOLVE, has_lost_row_split, keep_rows_whole, 1, {0}},
     {ES_STAGE_SOLVE, needs_vectors, build_vectors, 1,
      EVENT(ES_QUIET, "replan", "some eigenvalues could not be had alone; building their vectors")},
     {ES_STAGE_MERGE, has_wrong_result, discard_device, ES_MAX_RUN_DEVICES, {0}},

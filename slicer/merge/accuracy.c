@@ -42,7 +42,8 @@ typedef struct {
 } column;
 
 typedef struct {
-    es_device *host;
+    es_device *device;
+    es_gpu_check *check; /* NULL unless that is a GPU. */
     const es_pairs *pairs;
     es_range searched;
     int64_t first; /* The index of the panel's first vector. */
@@ -53,13 +54,17 @@ typedef struct {
 } measurement;
 
 /* Set sums[j] to the real part of the sum over i of conj(X_ij) Y_ij scaling[i]^power, where the
- * power is 2 or -2. A NULL scaling is ones. `sums` has room for each real column. */
-static void dot_columns(const measurement *self, es_dense X, es_dense Y, const double *scaling,
-                        int power, double *sums)
+ * power is 2 or -2. A NULL scaling is ones, and with any other Y is X. `sums` has room for each
+ * real column. */
+static es_status dot_columns(const measurement *self, es_dense X, es_dense Y, const double *scaling,
+                             int power, double *sums)
 {
     int64_t reals = X.columns * (X.is_complex ? 2 : 1);
-    int shares = es_row_shares(self->host);
+    int shares = es_row_shares(self->device);
 
+    if (self->check)
+        return scaling ? es_gpu_check_squares(self->check, es_dense_block(X), power, sums)
+                       : es_block_dots(self->device, es_dense_block(X), es_dense_block(Y), sums);
     memset(sums, 0, (size_t)reals * sizeof *sums);
 #pragma omp parallel for ordered schedule(static, 1) num_threads(shares)
     for (int share = 0; share < shares; share++) {
@@ -76,34 +81,35 @@ static void dot_columns(const measurement *self, es_dense X, es_dense Y, const d
         for (int64_t k = 0; k < reals; k++)
             sums[k] += own[k];
     }
-    es_device_reduce(self->host, ES_SUM_DOUBLES, sums, reals);
+    es_device_reduce(self->device, ES_SUM_DOUBLES, sums, reals);
     for (int64_t j = 0; j < X.columns && X.is_complex; j++)
         sums[j] = sums[2 * j] + sums[2 * j + 1];
+    return ES_OK;
 }
 
 /* Scale the vectors from `first` on so that |x^H B x| is 1, if B is indefinite. */
 static void scale_by_weight(const measurement *self, es_dense X, int64_t first)
 {
-    const es_pencil *pencil = self->host->pencil;
+    const es_pencil *pencil = self->device->pencil;
     for (int64_t j = 0; j < X.columns && pencil->definiteness.kind == ES_INDEFINITE; j++)
         es_dense_scale_column(X, j, sqrt(es_pencil_weight(pencil, self->pairs->values[first + j])));
 }
 
 /* The quotient is the listed value plus x^H r / x^H B x, a sum of small terms that rounds well. */
-static void take_quotients(measurement *self, double *dots, double *lengths)
+static es_status take_quotients(measurement *self, double *dots, double *lengths)
 {
     es_panel *panel = &self->panel;
     int64_t count = panel->X.columns, parts = panel->X.is_complex ? 2 : 1;
 
-    dot_columns(self, panel->X, panel->R, NULL, 2, dots);
-    dot_columns(self, panel->X, panel->BX, NULL, 2, lengths);
+    ES_CHECK(dot_columns(self, panel->X, panel->R, NULL, 2, dots));
+    ES_CHECK(dot_columns(self, panel->X, panel->BX, NULL, 2, lengths));
     for (int64_t j = 0; j < count; j++) {
         self->results[j].quotient = self->pairs->values[self->first + j] + (dots[j] /= lengths[j]);
         self->results[j].is_duplicate = !(fabs(fabs(lengths[j]) - 1) < DUPLICATE);
     }
     for (int64_t k = parts * count - 1; k >= 0; k--)
         dots[k] = dots[k / parts];
-    es_panel_subtract(self->host, panel, dots);
+    return es_panel_subtract(self->device, panel, dots);
 }
 
 double es_accuracy_neighbourhood(const es_accuracy *result)
@@ -121,17 +127,19 @@ static double distance_to_bare(const measurement *self, int64_t j)
                 end < self->pairs->count ? values[end] - values[self->first + j] : INFINITY);
 }
 
-static void weigh(measurement *self, double *values, double *weighted, double *magnitudes)
+static es_status weigh(measurement *self, double *values, double *weighted, double *magnitudes)
 {
-    const es_pencil *pencil = self->host->pencil;
+    const es_pencil *pencil = self->device->pencil;
     const es_row_sizes *sizes = pencil->original.A.rows ? &pencil->original.sizes : &pencil->sizes;
     es_block X = es_dense_block(self->panel.X), R = es_dense_block(self->panel.R);
     double offset = pencil->normalization.shift / pencil->normalization.scale;
 
     for (int64_t j = 0; j < X.columns; j++)
         values[j] = self->results[j].quotient + (pencil->original.A.rows ? offset : 0);
-    for (int64_t j = 0; j < X.columns; j += ES_WEIGHED_WIDTH)
-        es_weigh_residuals(self->host, es_columns(X, j, ES_WEIGHED_WIDTH),
+    if (self->check)
+        ES_CHECK(es_gpu_check_weigh(self->check, X, R, values, magnitudes, weighted));
+    for (int64_t j = 0; j < X.columns && !self->check; j += ES_WEIGHED_WIDTH)
+        es_weigh_residuals(self->device, es_columns(X, j, ES_WEIGHED_WIDTH),
                            es_columns(R, j, ES_WEIGHED_WIDTH), sizes->rows, values + j,
                            magnitudes + j, weighted + j);
     for (int64_t j = 0; j < X.columns; j++) {
@@ -142,20 +150,24 @@ static void weigh(measurement *self, double *values, double *weighted, double *m
             (column){.neighbourhood = fmin(es_accuracy_neighbourhood(&self->results[j]),
                                            distance_to_bare(self, j))};
     }
+    return ES_OK;
 }
 
 /* Compute C = Y^H Z, where C has no gaps. */
-static void inner(const measurement *self, es_dense Y, es_dense Z, es_dense C)
+static es_status inner(const measurement *self, es_dense Y, es_dense Z, es_dense C)
 {
     int m = (int)Y.columns, n = (int)Z.columns, k = (int)Y.rows;
+    if (self->check)
+        return es_block_inner(self->device, es_dense_block(Y), es_dense_block(Z), C);
     if (Y.is_complex)
         cblas_zgemm(CblasRowMajor, CblasConjTrans, CblasNoTrans, m, n, k, (double[]){1, 0}, Y.data,
                     (int)Y.stride, Z.data, (int)Z.stride, (double[]){0, 0}, C.data, (int)C.stride);
     else
         cblas_dgemm(CblasRowMajor, CblasTrans, CblasNoTrans, m, n, k, 1, Y.data, (int)Y.stride,
                     Z.data, (int)Z.stride, 0, C.data, (int)C.stride);
-    es_device_reduce(self->host, ES_SUM_DOUBLES, C.data,
+    es_device_reduce(self->device, ES_SUM_DOUBLES, C.data,
                      C.rows * C.columns * (C.is_complex ? 2 : 1));
+    return ES_OK;
 }
 
 static bool are_neighbours(const measurement *self, int64_t j, int64_t index)
@@ -171,16 +183,18 @@ static es_status couple(measurement *self, es_dense Y, int64_t first)
     const double *values = self->pairs->values;
     es_dense couplings, products;
 
-    ES_CHECK(es_scratch_dense(self->host, self->pairs->scalar, Y.columns, self->panel.X.columns,
+    ES_CHECK(es_scratch_dense(self->device, self->pairs->scalar, Y.columns, self->panel.X.columns,
                               &couplings));
-    ES_CHECK(es_scratch_dense(self->host, self->pairs->scalar, Y.columns, self->panel.X.columns,
+    ES_CHECK(es_scratch_dense(self->device, self->pairs->scalar, Y.columns, self->panel.X.columns,
                               &products));
     /* These products are small and many, and BLAS's threads would stall in each on a busy machine.
      */
     es_thread_settings threads = es_threads_enter(1);
-    inner(self, Y, self->panel.R, couplings);
-    inner(self, Y, self->panel.BX, products);
+    es_status status = inner(self, Y, self->panel.R, couplings);
+    if (status == ES_OK)
+        status = inner(self, Y, self->panel.BX, products);
     es_threads_leave(threads);
+    ES_CHECK(status);
     for (int64_t i = 0; i < Y.columns; i++)
         for (int64_t j = 0; j < couplings.columns; j++) {
             double coupling = cabs(es_dense_get(couplings, i, j));
@@ -215,22 +229,22 @@ static void find_neighbours(const measurement *self, int64_t *low, int64_t *high
 
 static es_status couple_neighbours(measurement *self)
 {
-    es_mark mark = es_scratch_mark(self->host);
+    es_mark mark = es_scratch_mark(self->device);
     int64_t low, high, start = self->first, end = start + self->panel.X.columns;
 
     find_neighbours(self, &low, &high);
     for (int64_t first = low, count; first < high; first += count) {
         int64_t limit = es_min(first < start ? start : first < end ? end : high, high);
         es_dense Y;
-        count = es_min(limit - first, es_panel_width(self->host));
+        count = es_min(limit - first, es_panel_width(self->device));
         if (first >= start && first < end) {
             Y = es_dense_part(self->panel.X, 0, first - start, self->panel.X.rows, count);
         } else {
-            ES_CHECK(es_panel_read_vectors(self->host, self->pairs, first, count, &Y));
+            ES_CHECK(es_panel_read_vectors(self->device, self->pairs, first, count, &Y));
             scale_by_weight(self, Y, first);
         }
         ES_CHECK(couple(self, Y, first));
-        es_scratch_release(self->host, mark);
+        es_scratch_release(self->device, mark);
     }
     return ES_OK;
 }
@@ -238,16 +252,16 @@ static es_status couple_neighbours(measurement *self)
 /* Set squares[j] to at least r^H B^-1 r. For a reduced pencil this overwrites the residuals. */
 static es_status measure_residuals(measurement *self, double *squares)
 {
-    const es_pencil *pencil = self->host->pencil;
+    const es_pencil *pencil = self->device->pencil;
     es_dense R = self->panel.R;
 
     if (es_pencil_is_reduced(pencil)) {
         for (int64_t i = 0; i < R.rows; i++)
             cblas_dscal((int)R.columns * (R.is_complex ? 2 : 1), 1 / self->panel.scaling[i],
                         es_dense_at(R, i, 0), 1);
-        ES_CHECK(es_pencil_solve_factor(pencil, R.data, R.columns, R.stride, &self->host->error));
+        ES_CHECK(es_pencil_solve_factor(pencil, R.data, R.columns, R.stride, &self->device->error));
     }
-    dot_columns(self, R, R, NULL, 2, squares);
+    ES_CHECK(dot_columns(self, R, R, NULL, 2, squares));
     for (int64_t j = 0; j < R.columns; j++)
         squares[j] /= pencil->overlap_bounds.low;
     return ES_OK;
@@ -270,19 +284,22 @@ static es_status measure_panel(measurement *self, int64_t count)
     es_panel *panel = &self->panel;
     double *work;
 
-    ES_CHECK(es_panel_read(self->host, self->pairs, self->first, count, panel));
-    ES_CHECK(ES_SCRATCH(self->host, self->columns, count));
-    ES_CHECK(ES_SCRATCH(self->host, work, 6 * count));
+    ES_CHECK(es_panel_read(self->device, self->pairs, self->first, count, panel));
+    if (self->check)
+        ES_CHECK(es_gpu_check_sample(self->check, es_dense_block(panel->X),
+                                     es_dense_block(panel->R), self->pairs->values + self->first));
+    ES_CHECK(ES_SCRATCH(self->device, self->columns, count));
+    ES_CHECK(ES_SCRATCH(self->device, work, 6 * count));
     double *squares = work, *lengths = work + 2 * count;
     scale_by_weight(self, panel->X, self->first);
     scale_by_weight(self, panel->BX, self->first);
     scale_by_weight(self, panel->R, self->first);
-    take_quotients(self, work, work + 2 * count);
-    weigh(self, work, work + 2 * count, work + 4 * count);
+    ES_CHECK(take_quotients(self, work, work + 2 * count));
+    ES_CHECK(weigh(self, work, work + 2 * count, work + 4 * count));
     ES_CHECK(couple_neighbours(self));
 
-    dot_columns(self, panel->R, panel->R, panel->scaling, -2, squares);
-    dot_columns(self, panel->X, panel->X, panel->scaling, 2, lengths);
+    ES_CHECK(dot_columns(self, panel->R, panel->R, panel->scaling, -2, squares));
+    ES_CHECK(dot_columns(self, panel->X, panel->X, panel->scaling, 2, lengths));
     for (int64_t j = 0; j < count; j++)
         self->results[j].residual = sqrt(squares[j] / lengths[j]);
     ES_CHECK(measure_residuals(self, squares));
@@ -290,7 +307,7 @@ static es_status measure_panel(measurement *self, int64_t count)
         const column *each = &self->columns[j];
         double gap = gap_of(self, j), weighted = self->results[j].weighted;
         /* The weighted residual stands in if the square underflows, or if B has no inverse. */
-        double length = es_pencil_is_definite(self->host->pencil)
+        double length = es_pencil_is_definite(self->device->pencil)
                             ? fmax(sqrt(squares[j]), weighted / 2)
                             : UNEVEN_MAGNITUDES * weighted;
         double second = length * (length / gap) + each->second_order + sqrt(each->first_order);
@@ -306,6 +323,7 @@ typedef struct {
     es_accuracy *results;
     int64_t shares;
     double seconds; /* The first share spent this long on the file. */
+    es_gpu_check *check;
 } sharing;
 
 static es_status measure_share(es_device *host, void *context, int64_t share)
@@ -323,8 +341,13 @@ static es_status measure_share(es_device *host, void *context, int64_t share)
          run = es_pairs_next_run(&pairs, run.first + run.count))
         for (int64_t first = run.first, end = first + run.count; first < end && status == ES_OK;
              first += width) {
-            measurement self = {host,  &pairs, work->searched,
-                                first, run,    .results = work->results + first};
+            measurement self = {host,
+                                work->check,
+                                &pairs,
+                                work->searched,
+                                first,
+                                run,
+                                .results = work->results + first};
             if (panels++ % work->shares == share)
                 status = measure_panel(&self, es_min(width, end - first));
             es_scratch_release(host, mark);
@@ -352,6 +375,12 @@ es_status es_accuracy_measure(es_device *host, const es_pairs *pairs, es_range s
     pairs->file->seconds = work.seconds;
     es_scratch_trim(host);
     return status;
+}
+
+es_status es_accuracy_measure_on_gpu(es_gpu_check *check, const es_pairs *pairs, es_range searched,
+                                     es_accuracy *results)
+{
+    return measure_share(check->gpu, &(sharing){pairs, searched, results, 1, .check = check}, 0);
 }
 
 es_status es_typical_size(const es_accuracy *results, int64_t count, double zero, double *size,

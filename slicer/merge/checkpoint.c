@@ -266,7 +266,10 @@ es_status es_checkpoint_write(const es_checkpoints *checkpoints, es_device *devi
     body.offset = local_offset(checkpoint, VERSION) + local_bytes(checkpoints, checkpoint);
     if (stored_count(checkpoint) && checkpoint->header.storage == ES_IN_ROWS)
         ES_TRY(lockstep ? write_spread_rows(device, X, &body)
-                        : write_rows(device, X, checkpoint->header.bare, &body));
+                        : write_rows(device, X,
+                                     X.columns < checkpoint->header.count ? (es_span){0}
+                                                                          : checkpoint->header.bare,
+                                     &body));
     ES_TRY(es_lockstep_meet(lockstep, "commit", error));
     if (leads)
         ES_TRY(commit_file(checkpoints, checkpoint, &body, error));

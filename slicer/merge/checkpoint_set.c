@@ -140,11 +140,8 @@ void es_checkpoints_drop(es_checkpoints *checkpoints, int64_t place)
             (size_t)(--checkpoints->count - place) * sizeof *checkpoint);
 }
 
-void es_checkpoints_erase(es_checkpoints *checkpoints, const es_checkpoint_header *like)
+void es_checkpoints_erase(es_checkpoints *checkpoints)
 {
-    for (int64_t place = checkpoints->count - 1; place >= 0; place--) {
-        const es_checkpoint_header *header = &checkpoints->items[place].header;
-        if (!like || (header->rank == like->rank && !strcmp(header->device, like->device)))
-            es_checkpoints_drop(checkpoints, place);
-    }
+    while (checkpoints->count)
+        es_checkpoints_drop(checkpoints, checkpoints->count - 1);
 }

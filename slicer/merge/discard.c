@@ -67,7 +67,7 @@ static es_status measure_bare(es_checkpoint *checkpoint, es_device *host,
     ES_CHECK(ES_SCRATCH(host, phases, X.columns));
     ES_CHECK(ES_SCRATCH(host, panel.columns, width * panel.length));
     ES_CHECK(es_phases_find(host, X, scaling, phases));
-    ES_CHECK(ES_NEW(&host->error, checkpoint->measures, X.columns * measures->width));
+
     ES_CHECK(ES_NEW(&host->error, checkpoint->local, measures->has_local ? X.rows : 0));
     for (int64_t first = 0; first < X.columns; first += width) {
         es_block part = es_columns(X, first, width);
@@ -82,11 +82,11 @@ static es_status measure_bare(es_checkpoint *checkpoint, es_device *host,
     return ES_OK;
 }
 
-static es_status discard(es_checkpoint *checkpoint, es_device *host, const es_slice *slice,
-                         const es_measures *measures, es_block X)
+static es_status discard(es_checkpoint *checkpoint, es_device *device, const es_slice *slice,
+                         const es_measures *measures, es_block X, es_block *sums)
 {
     es_checkpoint_header header = checkpoint->header;
-    es_normalization units = host->pencil->normalization;
+    es_normalization units = device->pencil->normalization;
     es_range cuts = {es_from_user(units, header.cuts.low), es_from_user(units, header.cuts.high)};
     es_range kept = es_slice_kept_range(slice);
     es_pairs pairs = {X.rows,    X.scalar,           &(es_file){0}, 0,
@@ -96,9 +96,16 @@ static es_status discard(es_checkpoint *checkpoint, es_device *host, const es_sl
     es_range known = {isinf(kept.low) ? kept.low : cuts.low,
                       isinf(kept.high) ? kept.high : cuts.high};
     es_accuracy *results;
+    es_gpu_check check;
 
-    ES_CHECK(ES_SCRATCH(host, results, X.columns));
-    ES_CHECK(es_accuracy_measure(host, &pairs, known, host->budget - host->used, results));
+    ES_CHECK(ES_SCRATCH(device, results, X.columns));
+    if (sums) {
+        ES_CHECK(es_block_create(device, X.scalar, X.rows, ES_CHECK_SUMS, sums));
+        ES_CHECK(es_gpu_check_open(&check, device, *sums, es_hash_bytes(0, &cuts, sizeof cuts)));
+    }
+    ES_CHECK(
+        sums ? es_accuracy_measure_on_gpu(&check, &pairs, known, results)
+             : es_accuracy_measure(device, &pairs, known, device->budget - device->used, results));
     cuts = (es_range){fmax(cuts.low, slice->range.low), fmin(cuts.high, slice->range.high)};
     if (measures && measures->has_local)
         cuts = (es_range){fmax(cuts.low, measures->certain.low),
@@ -109,16 +116,20 @@ static es_status discard(es_checkpoint *checkpoint, es_device *host, const es_sl
     es_span bare = header.bare;
     if (!bare.count)
         return ES_OK;
-    if (!es_checkpoint_is_from_cpu(&header))
-        ES_CHECK(es_residuals(host, es_columns(X, bare.first, bare.count),
-                              checkpoint->values + bare.first, checkpoint->residuals + bare.first));
+    X = es_columns(X, bare.first, bare.count);
+    if (!sums && !es_checkpoint_is_from_cpu(&header))
+        ES_CHECK(es_residuals(device, X, checkpoint->values + bare.first,
+                              checkpoint->residuals + bare.first));
     if (measures) {
-        ES_CHECK(measure_bare(checkpoint, host, measures, es_columns(X, bare.first, bare.count)));
+        free(checkpoint->measures);
+        ES_CHECK(ES_NEW(&device->error, checkpoint->measures, X.columns * measures->width));
+        ES_CHECK(sums ? es_measures_take_on_gpu(measures, &check, X, checkpoint->measures)
+                      : measure_bare(checkpoint, device, measures, X));
         header.measure_hash = measures->hash;
         header.measure_width = measures->width;
         header.has_local = measures->has_local;
     }
-    ES_CHECK(ES_NEW(&host->error, checkpoint->accuracy, bare.count));
+    ES_CHECK(ES_NEW(&device->error, checkpoint->accuracy, bare.count));
     memcpy(checkpoint->accuracy, results + bare.first, (size_t)bare.count * sizeof *results);
     checkpoint->header = header;
     return ES_OK;
@@ -126,16 +137,18 @@ static es_status discard(es_checkpoint *checkpoint, es_device *host, const es_sl
 
 /* Only a slice with every eigenvalue of its range can stand for its neighbours there. A pencil that
  * keeps the user's own matrices is checked with the vectors as they are stored. */
-es_status es_checkpoint_discard(es_checkpoint *checkpoint, es_device *host, const es_slice *slice,
-                                const es_measures *measures, es_block X)
+es_status es_checkpoint_discard(es_checkpoint *checkpoint, es_device *device, const es_slice *slice,
+                                const es_measures *measures, es_block X, es_block *sums)
 {
     const es_checkpoint_header *header = &checkpoint->header;
-    es_mark mark = es_scratch_mark(host);
+    es_mark mark = es_scratch_mark(device);
 
     if (!header->is_solved || header->is_by_index || header->proof == ES_PROVED_FOR_QUOTA ||
-        header->bare.count == header->count || host->pencil->original.A.rows)
+        header->bare.count == header->count || device->pencil->original.A.rows)
         return ES_OK;
-    es_status status = discard(checkpoint, host, slice, measures, X);
-    es_scratch_release(host, mark);
+    es_status status = discard(checkpoint, device, slice, measures, X, sums);
+    es_scratch_release(device, mark);
+    if (sums && !header->bare.count)
+        es_block_destroy(device, sums);
     return status == ES_ERROR_MEMORY ? ES_OK : status;
 }

@@ -59,7 +59,9 @@ int64_t es_panel_width(const es_device *host)
 {
     enum { SPREAD_ENTRIES = 1 << 20 };
     const es_matrix *A = host->matrix;
-    int64_t panels = A->layout ? SPREAD_ENTRIES / ES_SPARSE_PANEL / A->layout->most_rows : 1;
+    int64_t panels = !host->is_host ? 4
+                     : A->layout    ? SPREAD_ENTRIES / ES_SPARSE_PANEL / A->layout->most_rows
+                                    : 1;
     return A->storage == ES_DENSE ? ES_WIDEST_PANEL
                                   : es_min(ES_SPARSE_PANEL * es_max(panels, 1), ES_WIDEST_PANEL);
 }
@@ -71,7 +73,7 @@ static int64_t vector_bytes(const es_pairs *pairs)
 
 /* The weights are positive, so a vector with no node is too. They look random, so no symmetry of a
  * problem makes the sum vanish. */
-static double sign_weight(int64_t row)
+double es_sign_weight(int64_t row)
 {
     uint64_t i = (uint64_t)row + 1;
     return (double)(i * i * ES_GOLDEN >> 11) * 0x1p-53;
@@ -88,7 +90,7 @@ es_status es_phases_find(es_device *host, es_block X, const double *scaling, dou
     ES_TRY(es_scratch_dense(host, X.scalar, X.columns, weights.columns, &sums));
     for (int64_t i = 0; i < X.rows; i++)
         *(double *)es_block_at(weights, i, 0) =
-            sign_weight(es_layout_id(host->matrix->layout, i)) * (scaling ? scaling[i] : 1);
+            es_sign_weight(es_layout_id(host->matrix->layout, i)) * (scaling ? scaling[i] : 1);
     ES_TRY(es_block_inner(host, X, weights, sums));
     for (int64_t j = 0; j < X.columns; j++) {
         double complex sum = es_dense_get(sums, j, 0);

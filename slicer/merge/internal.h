@@ -6,9 +6,9 @@
 
 /* ---- panel.c ---- */
 
-/* A panel of stored vectors with its residuals, on the host. If the pencil keeps the user's own
- * matrices, the residuals are formed with those, so that they show the errors of a reduction or an
- * elimination too. */
+/* A panel of stored vectors with its residuals, on the host or on the GPU that has them. If the
+ * pencil keeps the user's own matrices, the residuals are formed with those, so that they show the
+ * errors of a reduction or an elimination too. */
 
 /* The blocks are in the coordinates in which B has a unit diagonal, and in normalized units. */
 typedef struct {
@@ -30,7 +30,42 @@ es_status es_panel_read(es_device *host, const es_pairs *pairs, int64_t first, i
                         es_panel *panel);
 
 /* Compute R -= B X diag(factors), with a factor for each real column. */
-void es_panel_subtract(es_device *host, const es_panel *panel, const double *factors);
+es_status es_panel_subtract(es_device *device, const es_panel *panel, const double *factors);
+
+/* ---- gpu_check.c ---- */
+
+/* What a GPU holds while it checks the vectors of one slice. */
+typedef struct {
+    es_device *gpu;
+    es_block table; /* Numbers for each row. */
+    es_block sums;  /* For es_checkpoint_audit. */
+    es_random random;
+} es_gpu_check;
+
+/* The check, and the functions below, leave blocks on the scratch stack. */
+es_status es_gpu_check_open(es_gpu_check *check, es_device *gpu, es_block sums, uint64_t seed);
+
+/* Add a panel, with its residuals for these values, to the sums. */
+es_status es_gpu_check_sample(es_gpu_check *check, es_block X, es_block R, const double *values);
+
+/* Set sums[j] to the sum over i of |X_ij|^2 scaling[i]^power, where the power is 2 or -2. */
+es_status es_gpu_check_squares(const es_gpu_check *check, es_block X, int power, double *sums);
+
+/* Fill each row of Y with the square of its scaling. */
+es_status es_gpu_check_spread_scaling(const es_gpu_check *check, es_block Y);
+
+/* Do as es_weigh_residuals does. */
+es_status es_gpu_check_weigh(const es_gpu_check *check, es_block X, es_block R,
+                             const double *values, double *magnitudes, double *weighted);
+
+/* ---- accuracy.c and gpu_measures.c ---- */
+
+/* Do as es_accuracy_measure and es_measures_take do, for vectors in a block on a GPU. The local
+ * density goes to the check's sums. */
+es_status es_accuracy_measure_on_gpu(es_gpu_check *check, const es_pairs *pairs, es_range searched,
+                                     es_accuracy *results);
+es_status es_measures_take_on_gpu(const es_measures *measures, const es_gpu_check *check,
+                                  es_block X, double *rows);
 
 /* ---- orthogonality.c ---- */
 
@@ -80,6 +115,9 @@ static inline uint64_t es_vector_hash(int64_t offset, const void *vector, int64_
 {
     return es_hash_bytes((uint64_t)offset, vector, (size_t)bytes);
 }
+
+/* The sign convention makes a sum of the entries positive, in which a row has this weight. */
+double es_sign_weight(int64_t row);
 
 /* Multiply `count` scalars that are `stride` apart by a phase. */
 void es_vector_turn(void *data, int64_t count, int64_t stride, es_scalar scalar,

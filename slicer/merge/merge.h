@@ -180,9 +180,9 @@ es_status es_checkpoint_start(es_checkpoint *checkpoint, es_checkpoint_header he
 es_status es_checkpoint_of(es_checkpoint *checkpoint, es_checkpoint_header header,
                            const es_slice_result *result, es_device *device);
 
-/* Write a checkpoint, durably if the set has a folder. X has a column for each pair, unless all are
- * bare. This does not change the set, so several threads may call it. `*seconds` grows by the time
- * spent on the file. */
+/* Write a checkpoint, durably if the set has a folder. X has a column for each pair, or only for
+ * those that are not bare. This does not change the set, so several threads may call it. `*seconds`
+ * grows by the time spent on the file. */
 es_status es_checkpoint_write(const es_checkpoints *checkpoints, es_device *device, es_block X,
                               es_checkpoint *checkpoint, double *seconds);
 
@@ -224,8 +224,8 @@ bool es_checkpoints_find_gap(const es_checkpoints *checkpoints, es_range range, 
 /* Forget one checkpoint, and remove its file. */
 void es_checkpoints_drop(es_checkpoints *checkpoints, int64_t place);
 
-/* Drop every checkpoint from the device that made `like`, or all for NULL. */
-void es_checkpoints_erase(es_checkpoints *checkpoints, const es_checkpoint_header *like);
+/* Drop them all. */
+void es_checkpoints_erase(es_checkpoints *checkpoints);
 
 /* Release the memory. The files stay. */
 void es_checkpoints_release(es_checkpoints *checkpoints);
@@ -392,10 +392,31 @@ void es_measured_release(es_measured *measured);
 /* ---- discard.c ---- */
 
 /* Check the pairs of a new checkpoint, whose vectors are X, and make bare those that the merge will
- * not need to compare with a neighbour's. If the host's budget is too small, all stay as they are.
- */
-es_status es_checkpoint_discard(es_checkpoint *checkpoint, es_device *host, const es_slice *slice,
-                                const es_measures *measures, es_block X);
+ * not need to compare with a neighbour's. If the device's budget is too small, all stay as they
+ * are.
+ *
+ * A GPU that makes any bare creates `*sums`, which the host must get for es_checkpoint_audit. The
+ * caller destroys that block. It is NULL for a CPU. */
+es_status es_checkpoint_discard(es_checkpoint *checkpoint, es_device *device, const es_slice *slice,
+                                const es_measures *measures, es_block X, es_block *sums);
+
+/* ---- gpu_check.c ---- */
+
+/* The columns of those sums, each over the vectors of a slice. */
+enum {
+    ES_SUM_OF_VECTORS,
+    ES_SUM_TIMES_VALUES,
+    ES_SUM_OF_RESIDUALS,
+    ES_SUM_OF_DENSITIES,
+    ES_CHECK_SUMS
+};
+
+/* Return whether a GPU can check and measure such pairs. The measures may be NULL. */
+bool es_may_discard_on_gpu(const es_pencil *pencil, const es_measures *measures);
+
+/* Test the GPU's check with the host's matrices, and take the local density from the sums. If the
+ * test fails, the bare pairs get the largest residual there is. */
+es_status es_checkpoint_audit(es_checkpoint *checkpoint, es_device *host, es_block sums);
 
 /* ---- panel.c ---- */
 

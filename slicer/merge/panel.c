@@ -1,17 +1,15 @@
 /* Reads stored vectors a panel at a time, and forms their residuals. */
 #include "merge/internal.h"
 
-void es_panel_subtract(es_device *host, const es_panel *panel, const double *factors)
+es_status es_panel_subtract(es_device *device, const es_panel *panel, const double *factors)
 {
     int64_t parts = panel->R.is_complex ? 2 : 1;
-#pragma omp parallel for num_threads(es_device_threads(host))
-    for (int64_t i = 0; i < panel->R.rows; i++) {
-        const double *product = es_dense_at(panel->BX, i, 0);
-        double *residual = es_dense_at(panel->R, i, 0);
-#pragma omp simd
-        for (int64_t k = 0; k < parts * panel->R.columns; k++)
-            residual[k] -= factors[k] * product[k];
-    }
+    double negated[2 * ES_WIDEST_PANEL];
+
+    for (int64_t k = 0; k < parts * panel->R.columns; k++)
+        negated[k] = -factors[k];
+    return es_block_scale(device, es_as_real(es_dense_block(panel->BX)), negated, 1,
+                          es_as_real(es_dense_block(panel->R)));
 }
 
 static es_status make_block(es_device *host, const es_pairs *pairs, int64_t count, es_dense *M)
@@ -116,8 +114,7 @@ es_status es_panel_read(es_device *host, const es_pairs *pairs, int64_t first, i
     ES_CHECK(ES_SCRATCH(host, values, parts * count));
     for (int64_t k = 0; k < parts * count; k++)
         values[k] = pairs->values[first + k / parts] + offset;
-    es_panel_subtract(host, panel, values);
-    return ES_OK;
+    return es_panel_subtract(host, panel, values);
 }
 
 /* One step of Jacobi's iteration is enough, since the diagonal entry dwarfs the rest of its row. */

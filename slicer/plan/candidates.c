@@ -37,6 +37,11 @@ static es_status total_up(const es_constraints *constraints, es_plan *plan)
                                    es_cost_typical_slice(planner->context.device);
     plan->seconds = fmax(
         es_schedule_replay(costs, tasks, workers, planner->device_count - (on_cpu > 0)), on_cpu);
+    if (!planner->context.device->is_host && planner->context.storing.host)
+        plan->storing =
+            es_cost_storing(planner->context.storing, plan->slices, plan->count,
+                            es_max(es_min(tasks, planner->device_count), 1), plan->seconds);
+    es_row_split_add_costs(planner->context.device, plan);
 done:
     free(workers);
     free(costs);
@@ -101,6 +106,9 @@ static es_status design(const es_constraints *constraints, const double *cuts, i
         slice->index = slice->group = i;
     }
     group_runs(constraints, plan);
+    for (es_slice *slice = plan->slices; slice < plan->slices + count; slice++)
+        slice->seconds +=
+            slice->is_for_cpu ? 0 : es_cost_unload(context->device, context->storing, slice);
     return total_up(constraints, plan);
 }
 
@@ -151,8 +159,9 @@ static bool is_better(const es_planner *planner, const es_plan *a, const es_plan
     if (!es_plan_fits(planner, a) || !es_plan_fits(planner, b))
         return es_plan_fits(planner, a) || (!es_plan_fits(planner, b) && !a->split_bytes &&
                                             fullness(planner, a) < fullness(planner, b));
-    return a->degree_deficit == b->degree_deficit ? a->seconds < b->seconds
-                                                  : a->degree_deficit < b->degree_deficit;
+    return a->degree_deficit == b->degree_deficit
+               ? a->seconds + a->storing < b->seconds + b->storing
+               : a->degree_deficit < b->degree_deficit;
 }
 
 bool es_plan_keep_better(const es_planner *planner, es_plan *best, es_plan *trial)

@@ -42,14 +42,6 @@ static void adopt(const chooser *self, es_plan *plan, int parts)
     *plan = (es_plan){0};
 }
 
-static bool names_factorization(const es_per_slice *method)
-{
-    for (int64_t i = 0; i < (method->is_list ? method->count : 1); i++)
-        if (es_methods[es_per_slice_at(method, i)].factors)
-            return true;
-    return false;
-}
-
 /* A factor gains less from threads than slices do, so slices may go faster side by side on parts of
  * the CPU. */
 static es_status plan_on_parts(const chooser *self, es_plan_spec spec, int parts, es_plan *plan,
@@ -401,7 +393,7 @@ static es_status follow_spec(const chooser *self, bool is_free, es_error *error)
         choice->cpu_devices = es_methods[spec.method.number].needs_host;
         return plan_unsliced(self, spec, &choice->plan, &fits, error);
     }
-    if (names_factorization(&spec.method))
+    if (es_spec_factors(&spec))
         return plan_named_factorization(self, spec, error);
     return is_free ? compare(self, error)
                    : es_plan_make(&request->planner, request->interval, spec, &choice->plan, error);
@@ -450,7 +442,7 @@ es_status es_choose(es_plan_request request, es_choice *choice, es_error *error)
     choice->is_too_stiff &= !choice->is_graded;
     if (choice->plan.slices)
         return ES_OK;
-    if (choice->is_too_stiff && !names_factorization(method))
+    if (choice->is_too_stiff && !es_spec_factors(&request.spec))
         return plan_nothing(&self, error);
     return follow_spec(&self, is_free, error);
 }

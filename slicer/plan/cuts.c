@@ -37,8 +37,8 @@ es_planner es_planner_on(const es_planner *planner, es_device *const *devices, i
     context.host_budget = spare / es_max(local_count, 1);
     const es_device *last = devices[device_count - 1];
     bool has_cpu = last->is_host && !context.device->is_host && local_count == device_count;
-    return (es_planner){context,      devices, device_count,         local_count,
-                        fast_devices, spare,   has_cpu ? last : NULL};
+    return (es_planner){context,      devices, device_count,          local_count,
+                        fast_devices, spare,   has_cpu ? last : NULL, .may_regroup = false};
 }
 
 /* The three lists share the methods' array. */
@@ -61,6 +61,14 @@ es_status es_plan_spec_of(const es_plan *plan, es_plan_spec *spec, es_error *err
         spec->degree = (es_per_slice){
             .number = plan->slices->has_fixed_degree ? plan->slices->degree : ES_AUTO};
     return ES_OK;
+}
+
+bool es_spec_factors(const es_plan_spec *spec)
+{
+    for (int64_t i = 0; i < (spec->method.is_list ? spec->method.count : 1); i++)
+        if (es_methods[es_per_slice_at(&spec->method, i)].factors)
+            return true;
+    return false;
 }
 
 void es_plan_spec_release(es_plan_spec *spec)
@@ -323,21 +331,78 @@ done:
     return status;
 }
 
+static es_status plan_as_grouped(const es_constraints *constraints, es_plan *plan)
+{
+    const es_per_slice *method = &constraints->spec.method;
+
+    *plan = (es_plan){0};
+    return !method->is_list && method->number == ES_METHOD_AUTO ? choose_methods(*constraints, plan)
+                                                                : follow(constraints, plan);
+}
+
+/* ---- The use of several GPUs ---- */
+
+/* Plan for `used` of the GPUs, in row splits of this size, and keep the plan if it is the best.
+ * `*least` falls to its time. */
+static es_status try_grouping(es_constraints constraints, int used, int size, es_plan *best,
+                              double *least)
+{
+    const es_planner *given = constraints.planner;
+    es_device *devices[ES_MAX_DEVICES];
+    es_row_split_model model;
+    es_plan trial;
+
+    es_row_split_model_make(&model, given, size,
+                            (int)es_max(given->context.storing.host->threads / used, 1));
+    for (int i = 0; i < used / size; i++)
+        devices[i] = &model.device;
+    es_planner planner = es_planner_on(given, devices, used / size);
+    planner.context.host_budget /= size;
+    constraints.planner = &planner;
+    es_status status = plan_as_grouped(&constraints, &trial);
+    if (status == ES_OK && es_plan_fits(&planner, &trial)) {
+        *least = fmin(*least, trial.seconds + trial.storing);
+        es_plan_keep_better(given, best, &trial);
+    }
+    es_plan_release(&trial);
+    return status;
+}
+
+/* The first plan is for the GPUs as they are. Fewer are tried until that is clearly slower. */
+static es_status plan_any_grouping(const es_constraints *constraints, es_plan *plan)
+{
+    const es_planner *planner = constraints->planner;
+    int count = planner->device_count, largest = es_may_split_rows(planner) ? count : 1;
+
+    ES_CHECK(plan_as_grouped(constraints, plan));
+    if (!planner->may_regroup || planner->fast_devices < count ||
+        es_spec_factors(&constraints->spec))
+        return ES_OK;
+    for (int used = count; used > 0; used--) {
+        double least = used == count ? plan->seconds + plan->storing : INFINITY;
+        for (int size = used == count ? 2 : 1; size <= es_min(used, largest); size++)
+            if (used % size == 0)
+                ES_CHECK(try_grouping(*constraints, used, size, plan, &least));
+        if (least > ES_FIT_FEWER_GPUS_GIVE_UP * (plan->seconds + plan->storing))
+            break;
+    }
+    return ES_OK;
+}
+
 /* The plan is made once more from its own specification, so that the specification is sure to
  * repeat it. */
 es_status es_plan_make(const es_planner *planner, es_range interval, es_plan_spec spec,
                        es_plan *plan, es_error *error)
 {
     es_constraints constraints = {planner, interval, spec, .error = error};
-    bool chooses = !spec.method.is_list && spec.method.number == ES_METHOD_AUTO;
 
     *plan = (es_plan){0};
     if (!spec.method.is_list && es_method_is_unsliced((es_method)spec.method.number))
         return es_plan_unsliced(&planner->context, NULL, interval, spec, plan, error);
-    ES_CHECK(chooses ? choose_methods(constraints, plan) : follow(&constraints, plan));
+    ES_CHECK(plan_any_grouping(&constraints, plan));
     ES_CHECK(es_plan_spec_of(plan, &constraints.spec, error));
     es_plan_release(plan);
-    es_status status = follow(&constraints, plan);
+    es_status status = plan_any_grouping(&constraints, plan);
     es_plan_spec_release(&constraints.spec);
     return status;
 }

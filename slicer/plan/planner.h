@@ -17,16 +17,20 @@ typedef struct {
     /* A CPU device beside faster ones, or NULL. In a plan that has both factorizations and
      * polynomials, it does the former. */
     const es_device *cpu;
+    /* The devices are GPUs of one process. A plan may use fewer, which then get all the threads of
+     * `context.storing.host`, and may join them in row splits. */
+    bool may_regroup;
 } es_planner;
 
 typedef struct {
     es_slice *slices; /* They ascend. */
     int64_t count;
-    double seconds;      /* The last device is done after this many nominal seconds. */
-    double work;         /* Nominal seconds of all its tasks together. */
-    int64_t bytes;       /* The largest slice takes this many. */
+    double seconds; /* The last device is done after this many nominal seconds. */
+    double storing; /* With GPUs, the files, the merge and the last check take this much longer. */
+    double work;    /* Nominal seconds of all its tasks together. */
+    int64_t bytes;  /* The largest slice takes this many. */
     int64_t host_bytes;  /* The most that one slice takes of the host's memory. */
-    int64_t split_bytes; /* Column splits hold this many on the host. */
+    int64_t split_bytes; /* Column splits and row splits hold this many on the host. */
     /* The most by which a degree that was given falls short, as a share of it. */
     double degree_deficit;
 } es_plan;
@@ -50,6 +54,9 @@ bool es_plan_fits(const es_planner *planner, const es_plan *plan);
 /* Make the specification, with nothing left to `auto`, that gives this plan again. */
 es_status es_plan_spec_of(const es_plan *plan, es_plan_spec *spec, es_error *error);
 void es_plan_spec_release(es_plan_spec *spec);
+
+/* Return whether it names a method that factors. */
+bool es_spec_factors(const es_plan_spec *spec);
 
 /* ---- candidates.c ---- */
 
@@ -76,6 +83,26 @@ es_status es_candidate_balance(const es_constraints *constraints, es_plan *best)
 
 /* Keep the better of two plans in `best`, and release the other. Return whether the trial won. */
 bool es_plan_keep_better(const es_planner *planner, es_plan *best, es_plan *trial);
+
+/* ---- row_splits.c ---- */
+
+/* The model of a row split is a device that has the largest part of the rows. It must not be moved.
+ */
+typedef struct {
+    es_device device;
+    es_layout layout;
+    es_matrix parts[ES_OPERANDS];
+} es_row_split_model;
+
+bool es_may_split_rows(const es_planner *planner);
+
+/* Model so many of the planner's GPUs, each with so many threads. One alone is no row split. */
+void es_row_split_model_make(es_row_split_model *model, const es_planner *planner, int size,
+                             int threads);
+
+/* If a plan is for such a model, mark its slices, and add the time and memory that the split takes.
+ */
+void es_row_split_add_costs(const es_device *device, es_plan *plan);
 
 /* ---- cost/unsliced.c ---- */
 
@@ -149,11 +176,15 @@ es_status es_plan_mixed(const es_plan_request *request, es_plan_spec factoring, 
 typedef es_status es_slice_design(const es_plan_context *context, int64_t degree, es_slice *slice,
                                   es_error *error);
 
+/* Return the seconds of a designed slice on any device. */
+typedef double es_slice_cost(const es_device *device, const es_slice *slice);
+
 /* Say whether `method: auto` should weigh an unsliced method for this problem. */
 typedef es_status es_suitability(const es_plan_request *request, bool *suits, es_error *error);
 
 typedef struct {
     es_slice_design *design;
+    es_slice_cost *cost;   /* NULL for a method that needs the host. */
     es_suitability *suits; /* With NULL, the method is not weighed as an unsliced one. */
 
     /* A method that solves groups has this too; see es_design_groups. */
@@ -163,8 +194,13 @@ typedef struct {
 
 extern const es_method_plan es_method_plans[ES_METHODS];
 
+/* Return the seconds of one designed task on this device, which need not be the one that it was
+ * designed for. Its method must be able to run on a GPU. */
+double es_cost_task(const es_device *device, const es_slice *slices, int64_t count);
+
 es_slice_design es_design_lanczos, es_design_shift_invert, es_design_contour, es_design_subspace,
     es_design_dense, es_design_partition;
+es_slice_cost es_cost_shift_invert, es_cost_contour, es_cost_subspace;
 es_suitability es_suits_subspace, es_suits_dense, es_suits_partition;
 
 #endif

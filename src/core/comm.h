@@ -25,6 +25,8 @@ typedef struct {
     const es_mpi *mpi;
     int rank, count;
     int handle;
+    bool are_threads;      /* The ranks are a team (core/team.h), and so share their memory. */
+    const int *neighbours; /* A team's graph has these. */
 } es_comm;
 
 /* In an exchange, each neighbour has one run of items in this buffer. */
@@ -62,7 +64,8 @@ struct es_mpi {
     /* Send one number to each rank, and get one from each. */
     void (*all_to_all)(es_comm ranks, const int *sent, int *received);
 
-    /* Return the same ranks as a graph, in which each has these neighbours and is one of theirs. */
+    /* Return the same ranks as a graph, in which each has these neighbours and is one of theirs.
+     * The list must outlast it. */
     es_comm (*connect)(es_comm ranks, const int *neighbours, int count);
 
     /* Start to exchange items of `size` bytes with the neighbours, and return a request for

@@ -17,6 +17,7 @@
 #include "core/schedule.h"
 #include "core/settings.h"
 #include "core/subprocess.h"
+#include "core/team.h"
 #include "core/text.h"
 
 #endif

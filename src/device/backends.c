@@ -9,7 +9,8 @@
 
 const es_backend es_backends[] = {
     {.name = "cpu"},
-    {"cuda", es_cuda_count, es_cuda_identify, es_cuda_open, es_cuda_load, es_cuda_assume},
+    {"cuda", es_cuda_count, es_cuda_identify, es_cuda_open, es_cuda_load, es_cuda_assume,
+     es_cuda_peer_rate},
     {0},
 };
 

@@ -42,6 +42,9 @@ typedef struct {
     /* Give a model of a device, which has matrices and no table, the speeds and the budget of a
      * typical one of this kind. Rates that are not zero are kept. */
     es_status (*assume)(es_gpu_rates rates, es_device *device, es_error *error);
+
+    /* Return the bytes a second that one device sends to another of its kind. It may be NULL. */
+    double (*peer_rate)(const es_device *device, const es_device *peer);
 } es_backend;
 
 /* The CPU is the first row, and the last row has a NULL name. */
@@ -107,6 +110,8 @@ es_status es_cuda_identify(int ordinal, uint64_t *identity, es_error *error);
 es_status es_cuda_open(int ordinal, es_gpu_settings *settings, es_device **device, es_error *error);
 es_status es_cuda_load(es_device *device, const es_matrix *matrix, es_gpu_settings *settings);
 es_status es_cuda_assume(es_gpu_rates rates, es_device *device, es_error *error);
+
+double es_cuda_peer_rate(const es_device *device, const es_device *peer);
 
 /* Load the CUDA module, or find it if it is already loaded. */
 es_status es_cuda_find_module(const es_cuda_interface **module, es_error *error);

@@ -165,6 +165,21 @@ es_status es_cuda_assume(es_gpu_rates rates, es_device *device, es_error *error)
     return ES_OK;
 }
 
+/* GPUs that are only assumed have no table, and are taken to share a PCIe bus. */
+double es_cuda_peer_rate(const es_device *device, const es_device *peer)
+{
+    const es_cuda_interface *module;
+    es_speed speed = device->speed;
+    double rates[] = {[ES_THROUGH_THE_HOST] = speed.link / 2,
+                      [ES_OVER_PCIE] = speed.link,
+                      [ES_OVER_NVLINK] = ES_RATE_NVLINK * speed.stream,
+                      [ES_WITHIN_THE_CARD] = speed.stream / 2};
+
+    return rates[device->table && es_cuda_find_module(&module, &(es_error){0}) == ES_OK
+                     ? module->route_to(device, peer)
+                     : ES_OVER_PCIE];
+}
+
 static es_status choose_faster(const es_cuda_interface *module, es_device *device,
                                es_gpu_settings *settings)
 {

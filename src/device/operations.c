@@ -2,6 +2,7 @@
 #include "device/operations.h"
 
 #include <math.h>
+#include <string.h>
 
 es_status es_device_load(es_device *device, const es_matrix *matrix)
 {
@@ -122,6 +123,28 @@ es_status es_block_download(es_device *device, es_block X, es_block host)
     return is_empty(X) ? ES_OK : device->table->download(device, X, es_rows(host, 0, X.rows));
 }
 
+es_status es_block_gather(es_device *device, es_block X, es_block whole)
+{
+    es_status status = ES_OK;
+    const es_layout *layout = device->matrix->layout;
+    es_mark mark = es_scratch_mark(device);
+    es_block strip;
+
+    if (!layout || is_empty(X))
+        return es_block_download(device, X, whole);
+    ES_TRY(es_scratch_strip(device, X, &strip));
+    for (int64_t first = 0; first < X.rows; first += strip.rows) {
+        es_block rows = es_rows(X, first, strip.rows);
+        ES_TRY(es_block_download(device, rows, strip));
+        for (int64_t i = 0; i < rows.rows; i++)
+            memcpy(es_block_at(whole, layout->ids[first + i], 0), es_block_at(strip, i, 0),
+                   (size_t)es_block_items(strip).stride);
+    }
+done:
+    es_scratch_release(device, mark);
+    return status;
+}
+
 void es_host_transpose(int threads, es_block X, double *columns, bool to_columns,
                        const double *scaling)
 {
@@ -200,6 +223,40 @@ es_status es_block_scale(es_device *device, es_block X, const double *factors, d
     for (int64_t j = 0; j < parts * Y.columns; j++)
         each[j] = factors ? factors[j / parts] : 1;
     es_status status = device->table->scale(device, X, each, beta, Y);
+    es_scratch_release(device, mark);
+    return status;
+}
+
+es_status es_block_entrywise(es_device *device, es_block X, es_arithmetic operation, es_block Z,
+                             es_block Y)
+{
+    return is_empty(Y) ? ES_OK
+                       : device->table->entrywise(device, es_as_real(X), operation, es_as_real(Z),
+                                                  es_as_real(Y));
+}
+
+es_status es_block_weigh_squares(es_device *device, es_block weights, es_block X, es_dense sums)
+{
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    int64_t parts = es_scalar_parts(X.scalar),
+            width = es_min(X.columns, 2 * es_device_width(device, X.scalar));
+    es_block squares;
+    es_dense each;
+
+    ES_TRY(es_scratch_block(device, X.scalar, X.rows, width, &squares));
+    ES_TRY(es_scratch_dense(device, ES_DOUBLE, weights.columns, parts * width, &each));
+    es_dense_zero(sums);
+    for (int64_t first = 0; first < X.columns; first += width) {
+        es_block part = es_as_real(es_columns(X, first, width)),
+                 P = es_columns(es_as_real(squares), 0, part.columns);
+        ES_TRY(es_block_entrywise(device, part, ES_TIMES, part, P));
+        ES_TRY(es_block_inner(device, weights, P, each));
+        for (int64_t k = 0; k < weights.columns; k++)
+            for (int64_t j = 0; j < part.columns; j++)
+                *es_dense_at(sums, k, first + j / parts) += *es_dense_at(each, k, j);
+    }
+done:
     es_scratch_release(device, mark);
     return status;
 }

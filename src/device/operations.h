@@ -152,6 +152,9 @@ es_status es_scratch_strip(es_device *device, es_block X, es_block *strip);
 es_status es_block_upload(es_device *device, es_block host, es_block X);
 es_status es_block_download(es_device *device, es_block X, es_block host);
 
+/* Download X into a block with the rows of whole vectors. Ranks each fill in their own rows. */
+es_status es_block_gather(es_device *device, es_block X, es_block whole);
+
 /* Copy between a block of doubles on the host and its columns laid end to end. The columns hold the
  * rows times `scaling`, unless that is NULL. */
 void es_host_transpose(int threads, es_block X, double *columns, bool to_columns,
@@ -169,6 +172,13 @@ es_status es_block_zero(es_device *device, es_block X);
  * precision, and X may be Y. NULL factors are ones. */
 es_status es_block_scale(es_device *device, es_block X, const double *factors, double beta,
                          es_block Y);
+
+/* Compute Y <- X times Z, or X over Z, for each real number. They are doubles, and Z may be Y. */
+es_status es_block_entrywise(es_device *device, es_block X, es_arithmetic operation, es_block Z,
+                             es_block Y);
+
+/* Compute sums(k, j) <- the sum over i of weights(i, k) |X(i, j)|^2. The weights are real. */
+es_status es_block_weigh_squares(es_device *device, es_block weights, es_block X, es_dense sums);
 
 /* Take steps of the recurrence on panels. On return *X is the newest term and *Y the one before. */
 es_status es_block_recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,

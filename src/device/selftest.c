@@ -70,6 +70,20 @@ static es_status try_scale(trial *t, es_block *result)
     return es_block_scale(t->device, Y, NULL, 1, other);
 }
 
+/* The divisor is the square of a random block, plus 1. */
+static es_status try_entrywise(trial *t, es_block *result)
+{
+    es_block whole, X, Y, Z;
+    t->scalar = es_scalar_of(es_is_complex(t->scalar), true);
+    ES_CHECK(random_view(t, ROWS, t->width, &whole, &X));
+    ES_CHECK(random_view(t, ROWS, t->width, &whole, &Z));
+    ES_CHECK(random_view(t, ROWS, t->width, result, &Y));
+    ES_CHECK(es_block_entrywise(t->device, X, ES_OVER, X, Y));
+    ES_CHECK(es_block_entrywise(t->device, X, ES_TIMES, X, Z));
+    ES_CHECK(es_block_add(t->device, 1, Z, 1, Y));
+    return es_block_entrywise(t->device, X, ES_OVER, Y, Y);
+}
+
 /* The second panel starts unwritten: a factor of zero must not read it. A device may treat a run of
  * steps and a single step differently. */
 static es_status try_recur(trial *t, es_block *result)
@@ -198,6 +212,7 @@ static const operation operations[] = {
     {"upload or download", try_transfer},
     {"add", try_add},
     {"scale", try_scale},
+    {"entrywise", try_entrywise},
     {"recur", try_recur},
     {"inner", try_inner},
     {"combine", try_combine},

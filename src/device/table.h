@@ -84,13 +84,34 @@ static inline es_block es_as_real(es_block X)
 typedef struct es_device es_device;
 
 /* An operand says which matrix a product is with. */
-typedef enum { ES_A, ES_B, ES_OPERANDS } es_operand;
+typedef enum {
+    ES_A,
+    ES_B,
+    ES_OPERANDS,
+    /* A GPU that has some of the rows also takes the two blocks of each (matrix/storage.h). These
+     * are added to ES_A or ES_B. */
+    ES_OWN_BLOCKS = ES_OPERANDS,
+    ES_COUPLINGS = 2 * ES_OPERANDS,
+    ES_GPU_OPERANDS = 3 * ES_OPERANDS,
+} es_operand;
+
+/* A copy of `from` into `to`, which is in the memory of a peer: another device with the same table.
+ */
+typedef struct {
+    const es_device *peer;
+    es_block from, to;
+} es_transfer;
+
+/* Transfers go in rounds, which take so many turns in rotation. */
+enum { ES_TURNS = 2 };
 
 /* One step of a three-term recurrence is Y <- product A X + current X + previous Y + source Z. An
  * operand whose factor is zero is not read. */
 typedef struct {
     double product, current, previous, source;
 } es_step;
+
+typedef enum { ES_TIMES, ES_OVER } es_arithmetic;
 
 /* Blocks in one call have one scalar type, are not empty, and do not overlap an output. Work is
  * done in order, but may be deferred. An operation is finished with its host operands when it
@@ -99,7 +120,8 @@ typedef struct {
     es_status (*allocate)(es_device *device, int64_t bytes, void **memory);
     void (*release)(es_device *device, void *memory);
 
-    /* Take a matrix in place of any earlier one. It is normalized, and outlives its use. */
+    /* Take a matrix in place of any earlier one. It is normalized. The CPU needs it to outlive its
+     * use. A GPU makes a copy, and frees that when it is given NULL. */
     es_status (*load)(es_device *device, es_operand operand, const es_matrix *matrix);
 
     es_status (*upload)(es_device *device, es_block host, es_block X);
@@ -114,8 +136,14 @@ typedef struct {
     es_status (*scale)(es_device *device, es_block X, const double *factors, double beta,
                        es_block Y);
 
+    /* Compute Y <- X times Z, or X over Z, entry by entry. They are real doubles, and Z may be Y.
+     */
+    es_status (*entrywise)(es_device *device, es_block X, es_arithmetic operation, es_block Z,
+                           es_block Y);
+
     /* Take `count` steps, with X and Y trading places after each. The blocks are panels from
-     * es_scratch_panel, or whole cache lines of one. On a GPU this neither allocates nor waits. */
+     * es_scratch_panel, or whole cache lines of one. On a GPU this neither allocates nor waits.
+     * With a coupling, X has the ghosts, and there is one step with no `current` term. */
     es_status (*recur)(es_device *device, es_operand operand, const es_step *steps, int64_t count,
                        es_block X, es_block Y, es_block Z);
 
@@ -128,7 +156,9 @@ typedef struct {
                          es_block Y);
 
     /* X is a stack of equal terms, and Y a row of sub-blocks as wide, which is whole cache lines.
-     * Sub-block i grows by the sum over k of host(i, k), which is real, times the top of term k. */
+     * On a device that `stacks_sums`, Y is a stack of them instead, and neither has gaps between
+     * its rows. Sub-block i grows by the sum over k of host(i, k), which is real, times the top of
+     * term k. */
     es_status (*accumulate)(es_device *device, es_block X, es_block host, es_block Y);
 
     /* Compute Y <- the sketch of the panel X, as sketch.h defines it. */
@@ -137,11 +167,18 @@ typedef struct {
     /* Compute sums[j] <- the real part of (column j of X)^H (column j of Y). */
     es_status (*dots)(es_device *device, es_block X, es_block Y, double *sums);
 
-    /* A device may leave the next two NULL. */
+    /* A device may leave the next four NULL. */
 
     /* Compute Y <- X, where X belongs to another device with this table, which has waited since it
      * wrote X. That device's thread may be at work meanwhile. */
     es_status (*fetch)(es_device *device, const es_device *owner, es_block X, es_block Y);
+
+    /* Start a round of transfers, which follow the work so far and run beside later work. */
+    es_status (*send)(es_device *device, int turn, const es_transfer *transfers, int count);
+
+    /* Make later work follow this device's last round of this turn, and those of the transfers'
+     * peers. Each peer must have returned from sending it. */
+    es_status (*receive)(es_device *device, int turn, const es_transfer *transfers, int count);
 
     /* Do as LAPACK's dsyevd or zheevd does with the lower triangle of `host`, read by columns. */
     es_status (*eigh)(es_device *device, es_block host, double *values);
@@ -158,6 +195,7 @@ typedef struct {
     double flops;   /* Dense products in double precision run at this rate. */
     double latency; /* Any operation takes this many seconds. */
     double link;    /* This many bytes a second pass to or from the host. */
+    double peer;    /* This many pass to any other GPU of the process. It is 0 if there is none. */
 
     /* These describe one step on each loaded matrix. */
     double matrix_bytes[ES_OPERANDS]; /* The step streams this many bytes of the matrix. */
@@ -173,6 +211,7 @@ struct es_device {
     char description[256];
     bool is_host;             /* Its memory is the host's. */
     bool has_eigh;            /* Its table has `eigh`, or that of the device for which it stands. */
+    bool stacks_sums;         /* Its `accumulate` is one tall product, which needs that layout. */
     int threads;              /* It has this many threads for work on the host. */
     es_contention contention; /* This tracks the competition for their cores. */
     bool has_failed;          /* It has failed, and takes no more work. */

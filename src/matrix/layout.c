@@ -4,6 +4,18 @@
 /* A rank passes this many bytes of a file at a time. */
 #define BATCH_BYTES (4 * ES_MIB)
 
+/* The ids of the interior rows ascend, and so do those of the boundary rows. */
+int64_t es_layout_row(const es_layout *layout, int64_t id)
+{
+    if (!layout)
+        return id;
+    int64_t row = es_indices_under(layout->ids, layout->interior, id);
+    if (row == layout->interior || layout->ids[row] != id)
+        row = layout->interior +
+              es_indices_under(layout->ids + layout->interior, layout->rows - layout->interior, id);
+    return row < layout->rows && layout->ids[row] == id ? row : -1;
+}
+
 es_status es_layout_create(es_layout **layout, es_comm ranks, es_error *error)
 {
     ES_CHECK(es_comm_agree(ranks, ES_NEW(error, *layout, 1), error));

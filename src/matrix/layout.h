@@ -40,6 +40,9 @@ static inline int64_t es_layout_id(const es_layout *layout, int64_t row)
     return layout ? layout->ids[row] : row;
 }
 
+/* Return the row that has this id, or -1 if another rank has it. */
+int64_t es_layout_row(const es_layout *layout, int64_t id);
+
 /* Make a layout that has ranks, but no rows yet. */
 es_status es_layout_create(es_layout **layout, es_comm ranks, es_error *error);
 void es_layout_destroy(es_layout **layout);

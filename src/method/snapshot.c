@@ -29,16 +29,22 @@ static file_name name_of(const es_snapshots *self, uint64_t key)
     return name;
 }
 
-es_snapshots es_snapshots_of(const es_task *task, const void *design, size_t size, double period)
+es_snapshots es_snapshots_of(const es_device *device, const es_task *task, const void *design,
+                             size_t size, double period)
 {
-    uint64_t seed = es_hash_word(task->saving.identity, task->seed);
-    return (es_snapshots){task, es_hash_bytes(seed, design, size),
-                          fmin(period, task->saving.period), es_now()};
+    uint64_t part =
+        (uint64_t)(es_device_ranks(device) - 1) << 32 | (uint64_t)es_device_own_rank(device);
+    uint64_t seed = es_hash_word(task->saving.identity + part, task->seed);
+    return (es_snapshots){task, task->saving.folder ? es_device_lockstep(device) : NULL,
+                          es_hash_bytes(seed, design, size), fmin(period, task->saving.period),
+                          es_now()};
 }
 
 bool es_snapshots_are_due(const es_snapshots *snapshots)
 {
-    return snapshots->task->saving.folder && es_now() - snapshots->saved_at >= snapshots->period;
+    return snapshots->task->saving.folder &&
+           es_lockstep_any(snapshots->lockstep,
+                           es_now() - snapshots->saved_at >= snapshots->period);
 }
 
 /* Each row is a record, so the checksum does not depend on the device's strips. */
@@ -115,7 +121,8 @@ int64_t es_snapshot_counter(const es_snapshots *snapshots, uint64_t key)
     int64_t counter = open_snapshot(snapshots, key, &file, &head) ? es_max(head.counter, 0) : 0;
 
     es_file_close(&file);
-    return counter;
+    double highest = es_lockstep_most(snapshots->lockstep, (double)counter);
+    return es_lockstep_least(snapshots->lockstep, (double)counter) == highest ? counter : 0;
 }
 
 es_status es_snapshot_load(const es_snapshots *snapshots, es_device *device, uint64_t key,
@@ -131,6 +138,7 @@ es_status es_snapshot_load(const es_snapshots *snapshots, es_device *device, uin
         *is_whole = status == ES_OK && body.checksum == head.checksum;
     }
     es_file_close(&file);
+    *is_whole = !es_lockstep_any(snapshots->lockstep, !*is_whole);
     return status == ES_ERROR_INPUT ? ES_OK : status;
 }
 

@@ -60,6 +60,7 @@ typedef struct {
     int64_t split_id;    /* The groups that share a recurrence have the same number here. */
     int64_t split_bytes; /* The split recurrence holds this much host memory for the slice. */
     int64_t host_bytes;  /* A recurrence that keeps only sketches takes this much of the host's. */
+    double recurrence_seconds; /* The slice's share of the time before its task has any result. */
 } es_bank_parameters;
 
 /* What a slice must reach if it builds no vectors. All are 0 if it has to build them. */
@@ -94,6 +95,8 @@ typedef struct {
     double edge;   /* The search space ends at about this eigenvalue. */
     int64_t depth; /* The slowest vector should need this degree in all, from a random start. */
     bool is_mixed; /* The filter works in single precision. */
+    double filtering,
+        rounds; /* It should take so many matvecs in the filter, and so many rounds. */
 } es_subspace_parameters;
 
 /* A slice is one part of the wanted interval, with the plan for solving it. */
@@ -101,7 +104,8 @@ typedef struct {
     int64_t index;
     int64_t group;   /* Neighbours with the same group are one task. */
     bool is_for_cpu; /* It is designed for the CPU device beside the GPUs, and is left to that. */
-    int retries;     /* This counts how often its range has been planned again after a failure. */
+    int64_t row_blocks; /* If over 1, it is designed for a row split among so many GPUs. */
+    int retries; /* This counts how often its range has been planned again after a failure. */
 
     /* The eigenvalues that it seeks. */
     es_range cuts; /* Its ends, in the user's units. */
@@ -135,6 +139,7 @@ typedef struct {
 
     /* Predictions. The bytes are on its device. */
     double count, matvecs, seconds;
+    double passed; /* Lanczos has so many pairs above its filter's threshold. */
     int64_t bytes;
 } es_slice;
 
@@ -280,11 +285,13 @@ es_slice_result es_bare_result(es_bare_list list, const es_slice *slice);
 
 typedef struct {
     const es_task *task;
+    es_lockstep *lockstep; /* Ranks each have their own files, and use them only if all can. */
     uint64_t family;
     double period, saved_at;
 } es_snapshots;
 
-es_snapshots es_snapshots_of(const es_task *task, const void *design, size_t size, double period);
+es_snapshots es_snapshots_of(const es_device *device, const es_task *task, const void *design,
+                             size_t size, double period);
 
 /* Return whether snapshots may be saved, and the period has passed since the last. */
 bool es_snapshots_are_due(const es_snapshots *snapshots);

@@ -7,16 +7,15 @@
 
 #include <math.h>
 
-enum { MOST = 1000, SIDE = 524, CORES = 8, SKETCH_WIDTH = 16 };
+enum { MOST = 1000, SIDE = 524, CORES = 8 };
 
 /* Each rank moves this many bytes a second to or from the file system, and all together no more
  * than the second. */
 #define RANK_BANDWIDTH 2e9
 #define FILE_SYSTEM_BANDWIDTH 2e11
 
-/* The merge and the last check take so many products and passes over a vector for each pair. The
- * vector is read from its checkpoint, written to the list, and read again. */
-enum { MERGE_PRODUCTS = 2, MERGE_PASSES = 24, FILE_PASSES = 3 };
+/* A vector is read from its checkpoint, written to the list, and read again. */
+enum { FILE_PASSES = 3 };
 
 /* Each panel of vectors takes so many sums over the ranks. */
 enum { MERGE_SUMS = 24 };
@@ -44,17 +43,13 @@ static void describe(modelled_rank *self, const es_device *core, int64_t order, 
     self->core = *core;
     self->core.matrix = ranks > 1 || order != sample->rows ? &self->matrix : sample;
     self->core.speed.matrix_bytes[ES_A] *= growth;
-    self->gpu = modelled_gpu(&self->core);
+    self->gpu = modelled_gpu(&self->core, A100);
 }
 
 static double merge_seconds(const es_device *core, double pairs)
 {
-    int64_t width = es_panel_width(core);
-    return pairs / (double)width *
-           (MERGE_PRODUCTS * es_cost_product_with(core, ES_A, ES_DOUBLE, width, 3) +
-            2 * es_cost_product(core, (double)width, SKETCH_WIDTH) +
-            es_cost_passes(core, 0, MERGE_PASSES * (double)width) +
-            MERGE_SUMS * es_cost_sum_over_ranks(core, 0));
+    return es_cost_merge(core, pairs) + es_cost_last_check(core, pairs) +
+           pairs / (double)es_panel_width(core) * MERGE_SUMS * es_cost_sum_over_ranks(core, 0);
 }
 
 typedef struct {

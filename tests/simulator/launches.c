@@ -55,20 +55,17 @@ static double bytes_in(region where)
     return (double)(where.rows * where.width);
 }
 
-/* Segments gather from rows of X beyond their own number, so X is then taken to reach to the end
- * of its allocation. The factors in a graph are not known yet, and all count as nonzero. */
+/* The factors in a graph are not known yet, and all count as nonzero. */
 static double translate_step(launch *call, es_step_arguments *a)
 {
     size_t size = (size_t)(call->kernel % 2 ? 8 : 4) * (call->kernel / 2 ? 2 : 1);
-    bool is_of_segments = a->longest == INT64_MAX;
-    region x = area(a->x, a->rows, a->chunks, a->x_stride, ES_CHUNK_BYTES);
+    region x = area(a->x, a->x_rows, a->chunks, a->x_stride, ES_CHUNK_BYTES);
     region y = area(a->y, a->rows, a->chunks, a->y_stride, ES_CHUNK_BYTES);
     region z = area(a->z, a->rows, a->chunks, a->z_stride, ES_CHUNK_BYTES);
     bool reads_z = a->factors.source != 0 || (a->stored && a->z != a->x && a->z != a->y);
 
-    DEMAND((is_of_segments || !overlap(x, y)) && (!reads_z || !overlap(z, y)),
-           "a step's output overlaps an input");
-    x.rows = is_of_segments ? rows_from(x) : x.rows;
+    DEMAND(!overlap(x, y) && (!reads_z || !overlap(z, y)), "a step's output overlaps an input");
+    DEMAND(a->factors.current == 0 || a->x_rows == a->rows, "a step reads X past its rows");
     a->starts = take_array(call, a->starts, a->rows, sizeof *a->starts, "A's starts");
     a->ends = take_array(call, a->ends, a->rows, sizeof *a->ends, "A's ends");
     int64_t entries = a->ends[a->rows - 1];
@@ -91,8 +88,42 @@ static double translate_step(launch *call, es_step_arguments *a)
            bytes_in(y) * (2 + (a->stored || a->factors.previous != 0) + reads_z);
 }
 
+static double translate_entrywise(launch *call, es_block_arguments *a)
+{
+    region x = area(a->x, a->rows, a->columns, a->x_stride, sizeof(double));
+    region y = area(a->y, a->rows, a->columns, a->y_stride, sizeof(double));
+    region z = area(a->z, a->rows, a->columns, a->z_stride, sizeof(double));
+    double blocks = 2 + (a->x != a->z);
+
+    DEMAND(!overlap(x, y) && (!overlap(z, y) || (a->z == a->y && a->z_stride == a->y_stride)),
+           "a kernel's output overlaps its input");
+    a->x = take(call, x, sizeof(double), false, "a kernel's X");
+    a->z = take(call, z, sizeof(double), false, "a kernel's Z");
+    a->y = take(call, y, sizeof(double), true, "a kernel's Y");
+    return blocks * bytes_in(y);
+}
+
+static double translate_transpose(launch *call, es_block_arguments *a)
+{
+    int64_t count = a->rows * a->columns;
+    region x = a->is_back ? area(a->x, 1, count, count, sizeof(double))
+                          : area(a->x, a->rows, a->columns, a->x_stride, sizeof(double));
+    region y = a->is_back ? area(a->y, a->rows, a->columns, a->y_stride, sizeof(double))
+                          : area(a->y, 1, count, count, sizeof(double));
+
+    DEMAND(!overlap(x, y), "a kernel's output overlaps its input");
+    if (a->factors)
+        a->factors = take_array(call, a->factors, a->rows, sizeof(double), "the factors");
+    a->x = take(call, x, sizeof(double), false, "a kernel's X");
+    a->y = take(call, y, sizeof(double), true, "a kernel's Y");
+    return 2 * bytes_in(y);
+}
+
 static double translate_block(launch *call, es_block_arguments *a)
 {
+    if (call->kernel >= ES_ENTRYWISE_KERNEL)
+        return (call->kernel == ES_ENTRYWISE_KERNEL ? translate_entrywise
+                                                    : translate_transpose)(call, a);
     int kind = call->kernel & ~1;
     size_t size = kind == ES_SKETCH_KERNEL ? ES_CHUNK_BYTES : call->kernel % 2 ? 8 : 4;
     size_t x_size = kind != ES_SCALE_KERNEL ? size : a->x_is_double ? 8 : 4;
@@ -148,7 +179,8 @@ static void run_launch(void *queued)
 
     if (self->error != 0) {
         step->factors = step->stored ? *step->stored : step->factors;
-        step->factors.current += step->longest == INT64_MAX ? 0 : self->error;
+        step->factors.current +=
+            step->longest == INT64_MAX || step->x_rows != step->rows ? 0 : self->error;
         step->stored = NULL;
     }
     if (!run_compiled(&self->call))

@@ -2,6 +2,7 @@
 #include "simulator.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,7 +14,8 @@ typedef struct allocation {
     struct allocation *next;
     char *address, *memory;
     size_t bytes;
-    int gpu; /* This is PINNED for host memory. */
+    int gpu;           /* This is PINNED for host memory. */
+    atomic_int copies; /* So many copies into or out of it wait on other GPUs. */
 } allocation;
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -94,6 +96,7 @@ EXPORT cudaError_t cudaFree(void *devPtr)
     DEMAND(found && found->address == devPtr, "%p was freed, but is no allocation", devPtr);
     object_check(found, "device allocation");
     drain_gpu(found->gpu);
+    DEMAND(!found->copies || has_any_fault(), "memory was freed that another GPU has yet to copy");
     munmap(found->address, found->bytes + GUARD);
     free(found->memory);
     object_destroy(found, "device allocation");
@@ -151,14 +154,6 @@ void *resolve_array(const void *start, size_t count, size_t size, const char *wh
     return resolve((region){start, 1, count * size, count * size}, size, what);
 }
 
-size_t rows_from(region where)
-{
-    const allocation *found = find(where.start, false);
-    DEMAND(found, "%p is not device memory", where.start);
-    size_t left = found->bytes - (size_t)((const char *)where.start - found->address);
-    return (left - where.width) / where.pitch + 1;
-}
-
 /* Two sets of columns of one block interleave, and do not overlap. */
 bool overlap(region a, region b)
 {
@@ -177,6 +172,7 @@ typedef struct {
     char *to;
     const char *from;
     size_t to_pitch, from_pitch, width, height;
+    allocation *foreign; /* The side that is on another GPU, or NULL. */
 } copy;
 
 static void run_copy(void *arguments)
@@ -184,6 +180,8 @@ static void run_copy(void *arguments)
     const copy *c = arguments;
     for (size_t i = 0; i < c->height; i++)
         memcpy(c->to + i * c->to_pitch, c->from + i * c->from_pitch, c->width);
+    if (c->foreign)
+        c->foreign->copies--;
 }
 
 static bool is_pinned(region host)
@@ -191,12 +189,13 @@ static bool is_pinned(region host)
     return find(host.start, false) && resolve_on(PINNED, host, 1, "a copy's host side");
 }
 
-/* cudaMemcpyDefault is modelled only from another GPU, which must have finished its work. */
+/* cudaMemcpyDefault is modelled only between GPUs, one of which is current. Nothing orders the copy
+ * with the other's work. */
 EXPORT cudaError_t cudaMemcpy2DAsync(void *dst, size_t dpitch, const void *src, size_t spitch,
                                      size_t width, size_t height, enum cudaMemcpyKind kind,
                                      cudaStream_t stream)
 {
-    copy c = {dst, src, dpitch, spitch, width, height};
+    copy c = {dst, src, dpitch, spitch, width, height, NULL};
     region to = {dst, height, width, dpitch}, from = {src, height, width, spitch};
     double bytes = (double)(width * height);
     simulator_counts work = {.transferred = bytes};
@@ -209,15 +208,22 @@ EXPORT cudaError_t cudaMemcpy2DAsync(void *dst, size_t dpitch, const void *src, 
         c.to = resolve(to, 1, "a copy's target");
         work.pageable = is_pinned(from) ? 0 : bytes;
     } else {
-        const allocation *source = find(src, false);
-        DEMAND(kind == cudaMemcpyDefault && source && source->gpu != PINNED,
+        allocation *source = find(src, false), *target = find(dst, false);
+        DEMAND(kind == cudaMemcpyDefault && source && source->gpu != PINNED && target &&
+                   target->gpu != PINNED &&
+                   (source->gpu == current_gpu() || target->gpu == current_gpu()),
                "that copy is not modelled");
-        c.to = resolve(to, 1, "a copy's target");
+        c.to = resolve_on(target->gpu, to, 1, "a copy's target");
         c.from = resolve_on(source->gpu, from, 1, "a copy's source");
-        work = (simulator_counts){.exchanged = source->gpu == current_gpu() ? 0 : bytes};
-        if (has_fault_on(source->gpu, "lost") ||
-            (work.exchanged > 0 && has_fault_on(source->gpu, "lost-source")))
+        c.foreign = source->gpu == target->gpu     ? NULL
+                    : source->gpu == current_gpu() ? target
+                                                   : source;
+        work = (simulator_counts){.exchanged = c.foreign ? bytes : 0};
+        if (has_fault_on(source->gpu, "lost") || has_fault_on(target->gpu, "lost") ||
+            (c.foreign && has_fault_on(source->gpu, "lost-source")))
             return cudaErrorDevicesUnavailable;
+        if (c.foreign)
+            c.foreign->copies++;
     }
     if (health() == cudaSuccess)
         enqueue(stream, work, run_copy, &c, sizeof c);

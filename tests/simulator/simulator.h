@@ -7,6 +7,7 @@
  *
  *     SIMULATOR_GPUS      how many; 1 by default
  *     SIMULATOR_FIRST     which of the machine's cards is GPU 0, as its UUID shows; 0 by default
+ *     SIMULATOR_PEERS     so many GPUs in a row are linked by NVLink; 4 by default
  *     SIMULATOR_MIB       the memory of each; 1024 by default
  *     SIMULATOR_RATES     GB/s of memory, Gflop/s and GB/s of the link, as events show them
  *     SIMULATOR_CUSPARSE  cuSPARSE's minor version; 7 by default, which is CUDA 13.1's. Under 7,
@@ -56,6 +57,8 @@ int current_gpu(void);
 
 /* What a call on the current GPU returns if a fault has struck it. */
 cudaError_t health(void);
+cudaError_t health_of(int gpu);
+bool has_any_fault(void);
 bool has_fault(const char *kind);
 bool has_fault_on(int gpu, const char *kind);
 void count_launch(int64_t rows);
@@ -63,6 +66,7 @@ void count_launch(int64_t rows);
 /* Streams, handles and descriptors. Those that belong to no GPU have -1. */
 void *object_create(const char *kind, int gpu, size_t size);
 void object_check(const void *body, const char *kind);
+void object_check_on_any_gpu(const void *body, const char *kind);
 void object_destroy(void *body, const char *kind);
 
 /* A pitched range of bytes. */
@@ -74,9 +78,6 @@ typedef struct {
 /* The memory behind a region, which must lie in one allocation of the current GPU. */
 void *resolve(region where, size_t alignment, const char *what);
 void *resolve_array(const void *start, size_t count, size_t size, const char *what);
-
-/* Return how many rows the region could have within its allocation. */
-size_t rows_from(region where);
 
 bool overlap(region a, region b);
 

@@ -10,7 +10,15 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { MISUSE_STATUS = 70, LARGE = 500, NO_GPU = -1, MOST_GPUS = 64, DEEPEST = 8, MOST_FAULTS = 2 };
+enum {
+    MISUSE_STATUS = 70,
+    LARGE = 500,
+    NO_GPU = -1,
+    ANY_GPU = -2,
+    MOST_GPUS = 64,
+    DEEPEST = 8,
+    MOST_FAULTS = 2
+};
 
 typedef struct object {
     struct object *next;
@@ -88,6 +96,11 @@ bool has_fault_on(int gpu, const char *kind)
     return gpu != NO_GPU && has_struck(gpu, kind);
 }
 
+bool has_any_fault(void)
+{
+    return *faults->kind;
+}
+
 bool has_fault(const char *kind)
 {
     return has_fault_on(current, kind);
@@ -99,11 +112,17 @@ void count_launch(int64_t rows)
         faults[i].launches += current == faults[i].gpu && rows > LARGE;
 }
 
-cudaError_t health(void)
+cudaError_t health_of(int gpu)
 {
     if (has_struck(NO_GPU, "poison"))
         return cudaErrorIllegalAddress;
-    return has_fault("lost") || has_fault("busy") ? cudaErrorDevicesUnavailable : cudaSuccess;
+    return has_fault_on(gpu, "lost") || has_fault_on(gpu, "busy") ? cudaErrorDevicesUnavailable
+                                                                  : cudaSuccess;
+}
+
+cudaError_t health(void)
+{
+    return health_of(current);
 }
 
 void *object_create(const char *kind, int gpu, size_t size)
@@ -117,7 +136,7 @@ void *object_create(const char *kind, int gpu, size_t size)
     return made->body;
 }
 
-static object *look_up(const void *body, const char *kind, bool remove)
+static object *look_up(const void *body, const char *kind, int gpu, bool remove)
 {
     pthread_mutex_lock(&lock);
     object **link = &objects;
@@ -125,7 +144,7 @@ static object *look_up(const void *body, const char *kind, bool remove)
         link = &(*link)->next;
     object *found = *link;
     DEMAND(found && !strcmp(found->kind, kind), "%p is not a live %s", body, kind);
-    DEMAND(found->gpu < 0 || found->gpu == current,
+    DEMAND(found->gpu < 0 || gpu == ANY_GPU || found->gpu == gpu,
            "a %s of GPU %d was used while GPU %d is current", kind, found->gpu, current);
     if (remove)
         *link = found->next;
@@ -135,12 +154,17 @@ static object *look_up(const void *body, const char *kind, bool remove)
 
 void object_check(const void *body, const char *kind)
 {
-    look_up(body, kind, false);
+    look_up(body, kind, current, false);
+}
+
+void object_check_on_any_gpu(const void *body, const char *kind)
+{
+    look_up(body, kind, ANY_GPU, false);
 }
 
 void object_destroy(void *body, const char *kind)
 {
-    free(look_up(body, kind, true));
+    free(look_up(body, kind, current, true));
 }
 
 size_t size_of_type(cudaDataType type)
@@ -214,17 +238,37 @@ EXPORT CUresult cuCtxPopCurrent(CUcontext *pctx)
     return CUDA_SUCCESS;
 }
 
+static bool are_peers(int gpu, int other)
+{
+    long linked = setting("SIMULATOR_PEERS", 4);
+    return gpu != other && gpu / linked == other / linked;
+}
+
 EXPORT cudaError_t cudaDeviceCanAccessPeer(int *canAccessPeer, int device, int peerDevice)
 {
-    *canAccessPeer = device != peerDevice && device / 4 == peerDevice / 4;
+    if (device < 0 || device >= gpus || peerDevice < 0 || peerDevice >= gpus)
+        return cudaErrorInvalidDevice;
+    *canAccessPeer = are_peers(device, peerDevice);
     return cudaSuccess;
+}
+
+EXPORT cudaError_t cudaDeviceGetP2PAttribute(int *value, enum cudaDeviceP2PAttr attr, int srcDevice,
+                                             int dstDevice)
+{
+    DEMAND(attr == cudaDevP2PAttrNativeAtomicSupported, "that attribute is not modelled");
+    return srcDevice == dstDevice ? cudaErrorInvalidDevice
+                                  : cudaDeviceCanAccessPeer(value, srcDevice, dstDevice);
 }
 
 EXPORT cudaError_t cudaDeviceEnablePeerAccess(int peerDevice, unsigned int flags)
 {
-    DEMAND(!flags && peerDevice != current_gpu() && peerDevice / 4 == current / 4,
-           "GPU %d cannot reach GPU %d", current, peerDevice);
-    return health();
+    static atomic_bool is_enabled[MOST_GPUS][MOST_GPUS];
+
+    DEMAND(!flags && are_peers(current_gpu(), peerDevice), "GPU %d cannot reach GPU %d", current,
+           peerDevice);
+    return atomic_exchange(&is_enabled[current][peerDevice], true)
+               ? cudaErrorPeerAccessAlreadyEnabled
+               : health();
 }
 
 EXPORT cudaError_t cudaDriverGetVersion(int *driverVersion)

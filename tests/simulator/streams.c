@@ -7,6 +7,7 @@
 #include <limits.h>
 #include <math.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -21,7 +22,8 @@ struct CUstream_st {
     int gpu;
     pthread_mutex_t lock; /* Another thread drains the stream when it frees memory on that GPU. */
     item *first, *last;
-    long queued, finished;
+    long queued;
+    atomic_long finished;
     double seconds, bandwidth, flops, link;
 };
 
@@ -80,18 +82,36 @@ void enqueue(cudaStream_t stream, simulator_counts work, void (*run)(void *argum
     count(work);
 }
 
+/* An item with no function waits for another stream, as far as a copy of this event says. Only then
+ * does that stream's work run, so a wait that is left out gives stale data. A chain of waits leads
+ * to ever earlier work, which ends the recursion. */
+static void run_up_to(cudaStream_t stream, long place) /* NOLINT(misc-no-recursion) */
+{
+    pthread_mutex_lock(&stream->lock);
+    while (stream->first && stream->finished < place) {
+        item *next = stream->first;
+        struct CUevent_st awaited = {0};
+        if (!next->run)
+            memcpy(&awaited, next->arguments, sizeof awaited);
+        if (awaited.stream && awaited.stream->finished < awaited.place) {
+            pthread_mutex_unlock(&stream->lock);
+            run_up_to(awaited.stream, awaited.place);
+            pthread_mutex_lock(&stream->lock);
+            continue;
+        }
+        stream->first = next->next;
+        if (next->run && health_of(stream->gpu) == cudaSuccess)
+            next->run(next->arguments);
+        free(next);
+        stream->finished++;
+    }
+    pthread_mutex_unlock(&stream->lock);
+}
+
 static cudaError_t drain(cudaStream_t stream, long place)
 {
     count((simulator_counts){.interruptions = 1});
-    pthread_mutex_lock(&stream->lock);
-    for (; stream->first && stream->finished < place; stream->finished++) {
-        item *next = stream->first;
-        stream->first = next->next;
-        if (health() == cudaSuccess)
-            next->run(next->arguments);
-        free(next);
-    }
-    pthread_mutex_unlock(&stream->lock);
+    run_up_to(stream, place);
     return health();
 }
 
@@ -168,6 +188,16 @@ EXPORT cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream)
     object_check(event, "event");
     object_check(stream, "stream");
     *event = (struct CUevent_st){stream, stream->queued, stream->seconds, event->is_timed};
+    return health();
+}
+
+/* The event may be another GPU's. What counts is its last record before this call. */
+EXPORT cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned int flags)
+{
+    object_check_on_any_gpu(event, "event");
+    DEMAND(!flags, "that wait is not modelled");
+    if (health() == cudaSuccess)
+        enqueue(stream, (simulator_counts){0}, NULL, event, sizeof *event);
     return health();
 }
 

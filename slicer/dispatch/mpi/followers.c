@@ -7,6 +7,7 @@ typedef enum {
     FINISH,
     SOLVE, /* Solve `count` slices, which follow, within `budget`. */
     SAVE,  /* Save the result that is being delivered, with this header. */
+    CALL,  /* Call this function on that result. */
     REPLY, /* The delivery has ended with this status. */
 } order_type;
 
@@ -15,6 +16,8 @@ typedef struct {
     es_status status;
     int64_t count, budget;
     es_checkpoint_header header;
+    es_on_each_rank *function;
+    void *context;
 } order;
 
 /* The context of a task that a rank group solves. */
@@ -61,6 +64,10 @@ static es_status follow_delivery(const member *self, const es_slice_result *resu
         ES_CHECK(share_order(self->device, &heard));
         if (heard.type == REPLY)
             return heard.status;
+        if (heard.type == CALL) {
+            ES_CHECK(heard.function(self->device, result, heard.context));
+            continue;
+        }
         es_status status = es_checkpoint_save(self->checkpoints, self->device, heard.header, result,
                                               &checkpoint, &(double){0});
         es_checkpoint_release(&checkpoint);
@@ -115,6 +122,13 @@ es_status es_lead_save(const es_checkpoints *checkpoints, es_device *device,
     return es_checkpoint_save(checkpoints, device, header, result, checkpoint, seconds);
 }
 
+es_status es_lead_call(es_device *device, const es_slice_result *result, es_on_each_rank *function,
+                       void *context)
+{
+    ES_CHECK(share_order(device, &(order){CALL, .function = function, .context = context}));
+    return function(device, result, context);
+}
+
 void es_lead_finish(es_device *device)
 {
     if (!device->rank)
@@ -123,28 +137,38 @@ void es_lead_finish(es_device *device)
 }
 
 /* A failure that leaves the lockstep whole is the dispatcher's to deal with. */
-es_status es_follow_tasks(es_device *device, const es_checkpoints *checkpoints, const es_task *all,
-                          const es_monitor *monitor)
+es_status es_follow_tasks_in(es_slice *room, es_device *device, const es_checkpoints *checkpoints,
+                             const es_task *all, const es_monitor *monitor)
 {
     es_status status = ES_OK;
     member self = {device, es_device_lockstep(device), .checkpoints = checkpoints,
                    .monitor = monitor};
-    if (!self.lockstep)
-        return ES_FAIL(&device->error, ES_ERROR_SYSTEM,
-                       "a rank outside any grid was told to follow");
     es_thread_settings threads = es_threads_enter(device->threads);
-    es_slice *slices;
     order heard = {0};
 
-    if (ES_NEW(&device->error, slices, all->count) != ES_OK)
-        self.lockstep->ranks.mpi->abort(device->error.message);
     while (!self.lockstep->is_broken && (status = share_order(device, &heard)) == ES_OK &&
            heard.type == SOLVE) {
         device->budget = heard.budget;
-        status = solve(&self, (es_task){slices, heard.count, all->seed, .start = all->start});
+        status = solve(&self, (es_task){room, heard.count, all->seed, .start = all->start,
+                                        .saving = all->saving});
     }
     es_device_drop_cache(device);
     es_threads_leave(threads);
-    free(slices);
+    return status;
+}
+
+es_status es_follow_tasks(es_device *device, const es_checkpoints *checkpoints, const es_task *all,
+                          const es_monitor *monitor)
+{
+    const es_lockstep *lockstep = es_device_lockstep(device);
+    es_slice *room;
+
+    if (!lockstep)
+        return ES_FAIL(&device->error, ES_ERROR_SYSTEM,
+                       "a rank outside any grid was told to follow");
+    if (ES_NEW(&device->error, room, all->count) != ES_OK)
+        lockstep->ranks.mpi->abort(device->error.message);
+    es_status status = es_follow_tasks_in(room, device, checkpoints, all, monitor);
+    free(room);
     return status;
 }

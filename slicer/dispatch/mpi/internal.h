@@ -204,8 +204,8 @@ void *es_worker_thread_run(void *worker_thread);
 /* ---- followers.c ---- */
 
 /* The leader of a rank group calls the first three functions in place of es_task_solve,
- * es_checkpoint_save and es_device_drop_cache, while its followers are in the fourth. For any other
- * device, they are just those functions. */
+ * es_checkpoint_save and es_device_drop_cache, while its followers are in es_follow_tasks. For any
+ * other device, they are just those functions. */
 
 /* `*is_asked_to_stop` is set if a follower's monitor asks for that. */
 es_status es_lead_task(es_device *device, const es_task *task, atomic_bool *is_asked_to_stop);
@@ -214,9 +214,19 @@ es_status es_lead_save(const es_checkpoints *checkpoints, es_device *device,
                        es_checkpoint *checkpoint, double *seconds);
 void es_lead_finish(es_device *device);
 
-/* `all` has the seed, the start, and the number of slices in the dispatch. */
+/* While a result is being delivered, have every rank call a function with its own part of it. The
+ * ranks must be threads. */
+typedef es_status es_on_each_rank(es_device *device, const es_slice_result *result, void *context);
+es_status es_lead_call(es_device *device, const es_slice_result *result, es_on_each_rank *function,
+                       void *context);
+
+/* `all` has the seed, the start, the saving, and the number of slices in the dispatch. */
 es_status es_follow_tasks(es_device *device, const es_checkpoints *checkpoints, const es_task *all,
                           const es_monitor *monitor);
+
+/* The same with room for those slices, for a rank that has no way to abort. */
+es_status es_follow_tasks_in(es_slice *room, es_device *device, const es_checkpoints *checkpoints,
+                             const es_task *all, const es_monitor *monitor);
 
 /* ---- merge_steps.c ---- */
 

@@ -91,11 +91,11 @@ static double image_seconds(const es_device *device, int64_t width, double image
     double columns = (double)width,
            probes = 2.0 * ES_PROBE_REALS / (double)es_matrix_parts(device->matrix);
     double sketch = device->is_host ? 4 * es_cost_product(device, 0, columns)
-                                    : es_cost_passes(device, 4, 2.25 * columns) +
+                                    : es_cost_passes(device, 2, 1.25 * columns) +
                                           image_bytes / device->speed.link;
 
     return sketch + es_cost_product(device, probes, columns) +
-           2 * es_cost_sum_over_ranks(device, image_bytes / 2) +
+           es_cost_sum_sketches(device, image_bytes) + es_cost_sum_over_ranks(device, 0) +
            ES_RATE_COSINE * image_bytes / device->threads;
 }
 
@@ -134,6 +134,9 @@ static estimate estimate_group(const es_device *device, const es_slice *slice, d
             steps * es_cost_step(device, scalar, width, 3) +
             (1 + WINDOW_SHARE) * terms * image_seconds(device, width, image) +
             ES_RATE_COSINE * fetched * image +
+            (device->is_host ? 0
+                             : es_cost_random(device, 2 * columns + ES_PROBE_REALS) +
+                                   es_cost_transfer(device, ES_PROBE_REALS)) +
             ES_RATE_CELL * es_projected_seconds(scalar, basis) *
                 ceil(own / (double)es_device_all_threads(device)),
         columns * (steps + 2 * alias_degree),
@@ -144,6 +147,17 @@ static estimate estimate_group(const es_device *device, const es_slice *slice, d
                           own * bytes_of(device, pitch, found + columns) + threads * working,
                       1e17),
         blocks > 1 ? (int64_t)fmin((double)blocks * image * cells * 2 * ES_CELL_BINS, 1e17) : 0};
+}
+
+double es_cost_bare_group(const es_device *device, const es_slice *slices, int64_t count)
+{
+    int64_t stride = slices->bank.stride, degree = 0;
+
+    for (int64_t i = 0; i < count; i++)
+        degree = es_max(degree, slices[i].degree);
+    return estimate_group(device, slices, (double)degree, cells_of(slices, count), stride,
+                          (double)es_alias_band_degree(es_cells_passband(slices, count), stride))
+        .seconds;
 }
 
 static bool is_better(const es_plan_context *context, estimate a, estimate b)

@@ -49,10 +49,12 @@ double es_cost_accumulation(const es_device *device, double terms, double vector
 /* Return the seconds to sum so many bytes over the ranks that share the rows, if any do. */
 double es_cost_sum_over_ranks(const es_device *device, double bytes);
 
-/* For a Lanczos slice whose degree, width and basis are set, and that has `found` pairs
- * above its filter's threshold. */
-double es_cost_lanczos_matvecs(const es_slice *slice, double found);
-double es_cost_lanczos_seconds(const es_device *device, const es_slice *slice, double found);
+/* Return the same for a sketch, which a GPU sends to the host for that, and gets back. */
+double es_cost_sum_sketches(const es_device *device, double bytes);
+
+/* For a Lanczos slice whose degree, width, basis and `passed` are set. */
+double es_cost_lanczos_matvecs(const es_slice *slice);
+double es_cost_lanczos(const es_device *device, const es_slice *slice);
 int64_t es_cost_lanczos_bytes(const es_device *device, const es_slice *slice);
 
 /* Return the host memory that a designed slice takes. Of a GPU's slice, the basis stays on the GPU;
@@ -61,6 +63,27 @@ int64_t es_cost_host_bytes(const es_device *device, const es_slice *slice);
 
 /* Return the seconds of a typical slice, by which one device is compared with another. */
 double es_cost_typical_slice(const es_device *device);
+
+/* ---- storing.c ---- */
+
+/* What a run does with the vectors that it finds. */
+typedef struct {
+    const es_device *host; /* The whole CPU. With NULL, files, merge and last check cost nothing. */
+    enum { ES_KEPT, ES_DROPPED_ON_HOST, ES_DROPPED_ON_GPU } fate;
+    int64_t measures; /* It takes so many of each. */
+} es_storing;
+
+/* Return the seconds to merge so many vectors, and to check them, without those of the files. */
+double es_cost_merge(const es_device *host, double vectors);
+double es_cost_last_check(const es_device *host, double vectors);
+
+/* Return the seconds in which a GPU hands a slice's result to the host, or checks it. */
+double es_cost_unload(const es_device *gpu, es_storing storing, const es_slice *slice);
+
+/* Return how long a run goes on after so many workers, each a GPU or a row split, have solved these
+ * slices in `seconds`. */
+double es_cost_storing(es_storing storing, const es_slice *slices, int64_t count, int64_t workers,
+                       double seconds);
 
 /* ---- calibration.c ---- */
 
@@ -133,6 +156,7 @@ typedef struct {
     /* A first solve was not accurate enough, so each target residual is as low as rounding allows.
      */
     bool is_strict;
+    es_storing storing;
     es_quota quota;
     es_bare_goal bare; /* Methods that can do without vectors do so, unless this is zero. */
 } es_plan_context;
@@ -187,7 +211,7 @@ typedef struct {
 double es_design_groups(const es_plan_context *context, es_slice *slices, int64_t count,
                         es_grouping grouping);
 
-/* Return the seconds of one designed group that runs its own recurrence, on this device. */
+/* Return the seconds of one designed group on this device, without any repair. */
 double es_cost_group(const es_device *device, const es_slice *slices, int64_t count);
 
 /* ---- bare.c ---- */
@@ -199,6 +223,9 @@ es_bare_goal es_design_bare_goal(const es_plan_context *context, const es_device
 
 /* Return the degree that a slice of the filter bank needs without vectors, at this width. */
 double es_design_bare_degree(const es_plan_context *context, const es_slice *slice, int64_t width);
+
+/* Return the seconds of one such group, as es_cost_group does. */
+double es_cost_bare_group(const es_device *device, const es_slice *slices, int64_t count);
 
 /* Design one such group. */
 void es_design_bare_group(const es_plan_context *context, es_slice *slices, int64_t count);

@@ -85,7 +85,7 @@ static double sampling_seconds(const es_device *device, const es_slice *slices, 
                 es_cost_passes(device, 3, 0);
         seconds += (double)slices[i].degree / ES_BANK_SAMPLES * once;
     }
-    seconds += longest * es_cost_sum_over_ranks(
+    seconds += longest * es_cost_sum_sketches(
                              device, (double)bytes_for(device, height_of(slices, count), width));
     return seconds + longest * (device->is_host
                                     ? 5 * es_cost_product(device, 0, width)
@@ -199,8 +199,7 @@ static estimate estimate_rest(const es_device *device, const es_slice *slices, i
                             basis);
         /* A GPU also sends its sketches, and gets the combinations. It fetches from other GPUs at
          * least as fast as it would from the host. */
-        double moved =
-            device->is_host ? found : slices[i].count + (2 * height + 3 * found) * basis / rows;
+        double moved = device->is_host ? found : (2 * height + 3 * found) * basis / rows;
         double fetched = slices->bank.blocks == 1 ? 0 : (device->is_host ? 2 : 1) * basis;
         double on_host = es_cost_transfer(device, moved) + ES_RATE_BANK_SLICE +
                          2 * es_projected_seconds_with(device, scalar, found);
@@ -244,6 +243,8 @@ static double task_seconds(const es_device *device, const es_slice *slices, int6
 
 double es_cost_group(const es_device *device, const es_slice *slices, int64_t count)
 {
+    if (slices->bare.residual > 0)
+        return es_cost_bare_group(device, slices, count);
     return task_seconds(
         device, slices, count,
         estimate_block(device, slices, count, slices->bank.stride, slices->bank.stride),
@@ -269,6 +270,7 @@ static void design_split(const es_device *device, es_slice *slices, int64_t coun
         for (int64_t i = first; i < last; i++) {
             slices[i].bank.split_id = slices->group;
             slices[i].bank.stride = block.stride;
+            slices[i].bank.recurrence_seconds = block.seconds / (double)(last - first);
             slices[i].seconds = seconds * repair_factor(&slices[i]);
             slices[i].matvecs = (block.matvecs + rest.matvecs) / (double)(last - first);
             slices[i].bytes = block.bytes + rest.bytes +

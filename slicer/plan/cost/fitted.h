@@ -94,6 +94,9 @@ enum { ES_FIT_CONTOUR_PASSES = 3, ES_FIT_CONTOUR_PROBE_STEPS = 7 };
 #define ES_FIT_SLICES_GIVE_UP 1.15
 #define ES_FIT_GROUPS_GIVE_UP 1.1
 
+/* Still fewer GPUs are not tried once their best time is so far over the best of all. */
+#define ES_FIT_FEWER_GPUS_GIVE_UP 1.1
+
 /* A symbolic analysis may add this share to a polynomial plan's time, or the larger share if it
  * takes no time to speak of. */
 #define ES_FIT_ANALYSIS_BUDGET 0.02

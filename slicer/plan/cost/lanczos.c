@@ -52,8 +52,9 @@ static es_status consider(const es_plan_context *context, es_filter_type filter_
         trial.degree = degree;
         trial.width = width;
         trial.basis = es_round_up((int64_t)ceil(fmin(basis, rows)), width);
-        trial.matvecs = es_cost_lanczos_matvecs(&trial, model.found);
-        trial.seconds = es_cost_lanczos_seconds(device, &trial, model.found);
+        trial.passed = model.found;
+        trial.matvecs = es_cost_lanczos_matvecs(&trial);
+        trial.seconds = es_cost_lanczos(device, &trial);
         *seconds = fmin(*seconds, trial.seconds);
         es_design_capacity(context, &trial, model.found);
         if (!best->degree || es_design_is_better(context, &trial, best))

@@ -9,6 +9,12 @@ double es_cost_sum_over_ranks(const es_device *device, double bytes)
     return ranks == 1 ? 0 : 2 * (log2(ranks) * ES_RATE_MESSAGE + bytes / ES_RATE_NETWORK);
 }
 
+double es_cost_sum_sketches(const es_device *device, double bytes)
+{
+    bool is_staged = es_device_ranks(device) > 1 && !device->is_host;
+    return es_cost_sum_over_ranks(device, bytes) + (is_staged ? 2 * bytes / device->speed.link : 0);
+}
+
 /* Products with a dense matrix run nearer the peak rate than skinny ones do. */
 static double dense_product(const es_device *device, es_scalar scalar, int64_t columns)
 {
@@ -20,17 +26,26 @@ static double dense_product(const es_device *device, es_scalar scalar, int64_t c
                  entries * (double)columns * (es_is_complex(scalar) ? 8 : 2) / rate);
 }
 
-/* The halo travels while the rank's own block is multiplied, which takes `beside` seconds. A GPU's
- * boundary rows also go to the host and back. */
+/* The halo travels while the rank's own block is multiplied, which takes `beside` seconds. A GPU
+ * then adds the coupling in a launch of its own. Its thread queues a copy for each neighbour, and
+ * meets the others; under MPI its rows pass through the host instead. */
 static double halo_seconds(const es_device *device, const es_layout *layout, double row_bytes,
                            double beside)
 {
     if (!layout)
         return 0;
-    double ghosts = (double)layout->most_ghosts * row_bytes;
-    double travel = (double)layout->most_neighbours * ES_RATE_MESSAGE + ghosts / ES_RATE_NETWORK;
-    double staged = device->is_host ? 0 : 2 * (double)layout->most_boundary * row_bytes;
-    return ES_RATE_MESSAGE + fmax(travel - beside, 0) + staged / device->speed.link +
+    const es_speed *speed = &device->speed;
+    double ghosts = (double)layout->most_ghosts * row_bytes,
+           neighbours = (double)layout->most_neighbours;
+    double boundary = (double)layout->most_boundary * row_bytes;
+    double coupling = speed->latency + (2 * boundary + ghosts) / speed->stream;
+
+    if (layout->lockstep.ranks.are_threads)
+        return fmax(coupling + fmax(neighbours * speed->latency + ghosts / speed->peer - beside, 0),
+                    (2 + neighbours) * speed->latency + 2 * ES_RATE_MESSAGE - beside);
+    return ES_RATE_MESSAGE +
+           fmax(neighbours * ES_RATE_MESSAGE + ghosts / ES_RATE_NETWORK - beside, 0) +
+           (device->is_host ? 0 : coupling + (boundary + ghosts) / speed->link) +
            ES_RATE_HALO * ghosts / device->threads;
 }
 
@@ -163,16 +178,17 @@ double es_cost_accumulation(const es_device *device, double terms, double vector
            hypot(2 * terms / device->speed.flops, 2 * sizeof(double) / device->speed.stream);
 }
 
-double es_cost_lanczos_matvecs(const es_slice *slice, double found)
+double es_cost_lanczos_matvecs(const es_slice *slice)
 {
-    return (double)(slice->degree * (slice->basis + ES_FIT_PROBE_STEPS * slice->width)) + 2 * found;
+    return (double)(slice->degree * (slice->basis + ES_FIT_PROBE_STEPS * slice->width)) +
+           2 * slice->passed;
 }
 
-double es_cost_lanczos_seconds(const es_device *device, const es_slice *slice, double found)
+double es_cost_lanczos(const es_device *device, const es_slice *slice)
 {
     es_scalar scalar = es_device_scalar(device);
     double basis = (double)slice->basis, width = (double)slice->width, steps = basis / width;
-    double kept = ES_FIT_KEPT * found;
+    double found = slice->passed, kept = ES_FIT_KEPT * found;
 
     double product = es_cost_product_with(device, ES_A, scalar, slice->width, 6);
     double application = (double)slice->degree * es_cost_step(device, scalar, slice->width, 4);
@@ -186,7 +202,7 @@ double es_cost_lanczos_seconds(const es_device *device, const es_slice *slice, d
                         ES_FIT_RITZ_PRODUCTS * es_cost_product(device, found, found);
     double projected = ES_FIT_PROJECTED_SOLVES * es_projected_seconds_with(device, scalar, basis) +
                        es_projected_seconds_with(device, scalar, found);
-    double transfers = es_cost_transfer(device, found + (device->is_host ? 3 * basis : 0));
+    double transfers = device->is_host ? es_cost_transfer(device, found + 3 * basis) : 0;
     return filter + lanczos + probe + extraction + projected + transfers;
 }
 
@@ -227,7 +243,9 @@ int64_t es_cost_host_bytes(const es_device *device, const es_slice *slice)
         return slice->bytes;
     if (slice->bare.residual > 0)
         return slice->bank.host_bytes;
-    int64_t vectors = es_block_bytes(scalar, es_matrix_most_rows(device->matrix),
+    int64_t vectors = es_block_bytes(scalar,
+                                     slice->row_blocks > 1 ? es_device_order(device)
+                                                           : es_matrix_most_rows(device->matrix),
                                      (int64_t)(1.5 * slice->count) + PANEL_COLUMNS);
     int64_t projected =
         PROJECTED_COPIES *

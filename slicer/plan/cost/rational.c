@@ -63,7 +63,7 @@ static double pairs_sought(const es_plan_context *context, const es_slice *slice
                               : count;
 }
 
-static double shift_invert_seconds(const es_device *device, const es_slice *slice)
+double es_cost_shift_invert(const es_device *device, const es_slice *slice)
 {
     const es_analysis *analysis = device->pencil->analysis;
     es_scalar scalar = es_device_scalar(device);
@@ -83,7 +83,7 @@ static double shift_invert_seconds(const es_device *device, const es_slice *slic
            slice->matvecs / width * solve + steps * step + es_cost_product(device, basis, found) +
            (slice->is_graded ? ES_FIT_RITZ_PRODUCTS : 0) * es_cost_product(device, found, found) +
            6 * found / width * product + 3 * es_projected_seconds_with(device, scalar, basis) +
-           es_cost_transfer(device, found + (device->is_host ? basis : 0));
+           (device->is_host ? es_cost_transfer(device, found + basis) : 0);
 }
 
 es_status es_design_shift_invert(const es_plan_context *context, int64_t degree, es_slice *slice,
@@ -108,18 +108,17 @@ es_status es_design_shift_invert(const es_plan_context *context, int64_t degree,
         ES_FIT_BASIS_A_PAIR * slice->count + sqrt(slice->count * width * reduction) + 4 * width;
     slice->basis = es_round_up((int64_t)fmin(basis, (double)es_device_order(device)), slice->width);
     slice->matvecs = (double)slice->basis + (slice->is_graded ? slice->count : 0);
-    slice->seconds = shift_invert_seconds(device, slice);
+    slice->seconds = es_cost_shift_invert(device, slice);
     es_design_capacity(context, slice, slice->count);
     limit_factors(context, slice);
     return ES_OK;
 }
 
-static void cost_contour(const es_device *device, es_slice *slice)
+double es_cost_contour(const es_device *device, const es_slice *slice)
 {
     const es_analysis *analysis = device->pencil->analysis;
     es_scalar scalar = es_device_scalar(device);
-    int64_t rows = es_matrix_most_rows(device->matrix),
-            solves = es_contour_filter_solves(slice->degree, es_is_complex(scalar));
+    int64_t solves = es_contour_filter_solves(slice->degree, es_is_complex(scalar));
     int64_t width = slice->basis / es_contour_moments(slice->degree),
             together = es_min(slice->rational.factors, es_factors_at_once(device));
     double basis = (double)slice->basis, iterations = analysis->drop > 0 ? 30 : 1;
@@ -130,12 +129,24 @@ static void cost_contour(const es_device *device, es_slice *slice)
         iterations * (ES_FIT_CONTOUR_PASSES * es_cost_solve(analysis, true, width, 1) +
                       ES_FIT_CONTOUR_PROBE_STEPS * es_cost_solve(analysis, true, MIN_WIDTH, 1));
 
+    return node * (double)solves / (double)together +
+           ES_RATE_HELPER_START * (double)slice->rational.factors +
+           ES_FIT_CONTOUR_PASSES * (6 * es_cost_product(device, basis, basis) +
+                                    3 * es_projected_seconds_with(device, scalar, basis));
+}
+
+static void size_contour(const es_device *device, es_slice *slice)
+{
+    const es_analysis *analysis = device->pencil->analysis;
+    es_scalar scalar = es_device_scalar(device);
+    int64_t rows = es_matrix_most_rows(device->matrix),
+            solves = es_contour_filter_solves(slice->degree, es_is_complex(scalar));
+    int64_t width = slice->basis / es_contour_moments(slice->degree),
+            together = es_min(slice->rational.factors, es_factors_at_once(device));
+
     slice->matvecs = (double)(solves * (ES_FIT_CONTOUR_PASSES * width +
                                         (int64_t)ES_FIT_CONTOUR_PROBE_STEPS * MIN_WIDTH));
-    slice->seconds = node * (double)solves / (double)together +
-                     ES_RATE_HELPER_START * (double)slice->rational.factors +
-                     ES_FIT_CONTOUR_PASSES * (6 * es_cost_product(device, basis, basis) +
-                                              3 * es_projected_seconds_with(device, scalar, basis));
+    slice->seconds = es_cost_contour(device, slice);
     slice->capacity = es_max(slice->basis, ES_MIN_CAPACITY);
     slice->bytes = es_cost_lanczos_bytes(device, slice) +
                    es_block_bytes(scalar, rows, slice->basis + 2 * width) +
@@ -167,7 +178,7 @@ es_status es_design_contour(const es_plan_context *context, int64_t nodes, es_sl
     es_slice best = *slice;
     for (int i = 0; i < ES_COUNT(choices); i++) {
         slice->rational.factors = choices[i];
-        cost_contour(device, slice);
+        size_contour(device, slice);
         if (i == 0 || es_design_is_better(context, slice, &best))
             best = *slice;
     }

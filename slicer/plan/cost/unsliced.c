@@ -40,26 +40,47 @@ static double wanted_by(const es_plan_context *context, const es_slice *slice)
     return es_density_count(density, range) + es_density_error(density, range) / 2;
 }
 
-static void cost_subspace(const es_plan_context *context, es_slice *slice, double filtering,
-                          double rounds)
+static es_scalar filter_scalar(const es_device *device, const es_slice *slice)
 {
-    const es_device *device = context->device;
-    es_scalar scalar = es_device_scalar(device),
-              inner = es_scalar_of(es_is_complex(scalar), !slice->subspace.is_mixed);
-    int64_t panel = es_min(es_device_panel_width(device, inner), slice->width);
-    double width = (double)slice->width,
-           rows = (double)es_matrix_most_rows(context->device->matrix),
-           checks = (double)slice->subspace.depth / 3 + 8;
+    return es_scalar_of(device->matrix->is_complex, !slice->subspace.is_mixed);
+}
+
+static int64_t panel_of(const es_device *device, const es_slice *slice)
+{
+    return es_min(es_device_panel_width(device, filter_scalar(device, slice)), slice->width);
+}
+
+/* Return the steps of the completeness check. */
+static double checks_of(const es_slice *slice)
+{
+    return (double)slice->subspace.depth / 3 + 8;
+}
+
+double es_cost_subspace(const es_device *device, const es_slice *slice)
+{
+    es_scalar scalar = es_device_scalar(device), inner = filter_scalar(device, slice);
+    int64_t panel = panel_of(device, slice);
+    double width = (double)slice->width;
     double resolving = es_cost_step(device, scalar, slice->width, 12) +
                        3.2 * es_cost_product(device, width, width) +
                        2 * es_projected_seconds_with(device, scalar, width);
 
-    slice->matvecs = filtering + rounds * width + 8 * checks;
-    slice->seconds =
-        filtering / (double)panel *
-            es_cost_step(device, inner, panel, slice->subspace.is_mixed ? 9 : 3) +
-        (rounds + 1) * resolving + es_cost_transfer(device, 4 * width) +
-        checks * (es_cost_step(device, inner, LINE, 10) + es_cost_product(device, width, LINE));
+    return slice->subspace.filtering / (double)panel *
+               es_cost_step(device, inner, panel, slice->subspace.is_mixed ? 9 : 3) +
+           (slice->subspace.rounds + 1) * resolving + es_cost_transfer(device, 4 * width) +
+           checks_of(slice) *
+               (es_cost_step(device, inner, LINE, 10) + es_cost_product(device, width, LINE));
+}
+
+static void size_subspace(const es_plan_context *context, es_slice *slice)
+{
+    const es_device *device = context->device;
+    int64_t panel = panel_of(device, slice);
+    double width = (double)slice->width, rows = (double)es_matrix_most_rows(device->matrix);
+
+    slice->matvecs =
+        slice->subspace.filtering + slice->subspace.rounds * width + 8 * checks_of(slice);
+    slice->seconds = es_cost_subspace(device, slice);
     slice->bytes = bytes_of(context, rows, 3 * width + 2 * (double)panel + 128) +
                    8 * bytes_of(context, width, width) + es_cost_overlap_bytes(device, panel) +
                    2 * es_min(device->strip_bytes, bytes_of(context, rows, width));
@@ -102,8 +123,9 @@ es_status es_design_subspace(const es_plan_context *context, int64_t degree, es_
         !device->overlap &&
         (context->precision == ES_PRECISION_MIXED ||
          (context->precision == ES_PRECISION_AUTO && device->matrix->storage == ES_DENSE));
-    cost_subspace(context, slice, width < rows ? filtering : 0,
-                  width < rows ? ceil(shrinkage / ES_FIT_ROUND) : 0);
+    slice->subspace.filtering = width < rows ? filtering : 0;
+    slice->subspace.rounds = width < rows ? ceil(shrinkage / ES_FIT_ROUND) : 0;
+    size_subspace(context, slice);
     return ES_OK;
 }
 

@@ -81,6 +81,19 @@ static es_status scale(es_device *device, es_block X, const double *factors, dou
     return ES_OK;
 }
 
+static es_status entrywise(es_device *device, es_block X, es_arithmetic operation, es_block Z,
+                           es_block Y)
+{
+    (void)device;
+    for (int64_t i = 0; i < Y.rows; i++) {
+        const double *x = es_block_at(X, i, 0), *z = es_block_at(Z, i, 0);
+        double *y = es_block_at(Y, i, 0);
+        for (int64_t k = 0; k < Y.columns; k++)
+            y[k] = operation == ES_TIMES ? x[k] * z[k] : x[k] / z[k];
+    }
+    return ES_OK;
+}
+
 static es_status transfer(es_device *device, es_block from, es_block to)
 {
     return add(device, 1, from, 0, to);
@@ -193,6 +206,7 @@ static const es_device_table table = {
     .download = transfer,
     .add = add,
     .scale = scale,
+    .entrywise = entrywise,
     .recur = recur,
     .inner = es_cpu_inner,
     .combine = es_cpu_combine,

@@ -39,6 +39,17 @@ es_status es_gpu_scale(es_device *device, es_block X, const double *factors, dou
                          arguments.rows * arguments.columns, &arguments);
 }
 
+es_status es_gpu_entrywise(es_device *device, es_block X, es_arithmetic operation, es_block Z,
+                           es_block Y)
+{
+    es_block_arguments arguments = arguments_for(X, Y);
+    arguments.z = Z.data;
+    arguments.z_stride = Z.stride;
+    arguments.divides = operation == ES_OVER;
+    return es_gpu_launch((es_gpu *)device, ES_ENTRYWISE_KERNEL, arguments.rows * arguments.columns,
+                         &arguments);
+}
+
 static cublasComputeType_t precision_of(es_scalar scalar)
 {
     return es_is_double(scalar) ? CUBLAS_COMPUTE_64F : CUBLAS_COMPUTE_32F;

@@ -16,6 +16,7 @@ ENTRY(upload, (device, host, X), es_block host, es_block X)
 ENTRY(download, (device, X, host), es_block X, es_block host)
 ENTRY(add, (device, alpha, X, beta, Y), double alpha, es_block X, double beta, es_block Y)
 ENTRY(scale, (device, X, by, beta, Y), es_block X, const double *by, double beta, es_block Y)
+ENTRY(entrywise, (device, X, how, Z, Y), es_block X, es_arithmetic how, es_block Z, es_block Y)
 ENTRY(recur, (device, operand, steps, count, X, Y, Z), es_operand operand, const es_step *steps,
       int64_t count, es_block X, es_block Y, es_block Z)
 ENTRY(inner, (device, X, Y, host), es_block X, es_block Y, es_block host)
@@ -25,6 +26,8 @@ ENTRY(accumulate, (device, X, host, Y), es_block X, es_block host, es_block Y)
 ENTRY(sketch, (device, X, Y), es_block X, es_block Y)
 ENTRY(dots, (device, X, Y, sums), es_block X, es_block Y, double *sums)
 ENTRY(fetch, (device, owner, X, Y), const es_device *owner, es_block X, es_block Y)
+ENTRY(send, (device, turn, transfers, count), int turn, const es_transfer *transfers, int count)
+ENTRY(receive, (device, turn, transfers, count), int turn, const es_transfer *transfers, int count)
 ENTRY(eigh, (device, host, values), es_block host, double *values)
 
 static es_status wait_entry(es_device *device)
@@ -54,6 +57,7 @@ const es_device_table es_gpu_table = {
     .download = download_entry,
     .add = add_entry,
     .scale = scale_entry,
+    .entrywise = entrywise_entry,
     .recur = recur_entry,
     .inner = inner_entry,
     .combine = combine_entry,
@@ -61,6 +65,8 @@ const es_device_table es_gpu_table = {
     .sketch = sketch_entry,
     .dots = dots_entry,
     .fetch = fetch_entry,
+    .send = send_entry,
+    .receive = receive_entry,
     .eigh = eigh_entry,
     .wait = wait_entry,
     .close = es_gpu_close,

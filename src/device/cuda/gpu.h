@@ -1,4 +1,5 @@
-/* What the module's files share. A GPU has one stream, on which all its work is ordered. */
+/* What the module's files share. A GPU's work is ordered on one stream. A second carries only what
+ * it sends to other GPUs. */
 #ifndef ES_DEVICE_CUDA_GPU_H
 #define ES_DEVICE_CUDA_GPU_H
 
@@ -42,6 +43,13 @@ typedef struct {
     cudaEvent_t arrived[2];               /* A piece of a download is on the host. */
 } es_pinned_ring;
 
+typedef struct {
+    cudaStream_t stream;
+    cudaEvent_t ready,
+        sent[ES_TURNS];             /* A round may start, and the round of each turn has ended. */
+    bool has_tried[ES_MAX_DEVICES]; /* Access to the card of this ordinal was asked for. */
+} es_gpu_sender;
+
 enum { ES_GRAPH_STEPS = 32, ES_GRAPHS = 16 };
 
 /* A graph takes so many steps on these panels. Their factors are read from the GPU, so it serves
@@ -64,9 +72,10 @@ typedef struct {
     cusparseHandle_t sparse;   /* NULL until cuSPARSE is first chosen. */
     cusolverDnHandle_t solver; /* NULL until cuSOLVER is started. */
     cusolverDnParams_t solver_settings;
-    es_gpu_matrix matrices[ES_OPERANDS];
+    es_gpu_matrix matrices[ES_GPU_OPERANDS];
     bool uses_cusparse;
 
+    es_gpu_sender sender;
     es_pinned_ring ring;
     es_gpu_buffer staging; /* Projected matrices and partial sums. */
 
@@ -156,8 +165,17 @@ es_status es_gpu_put(es_gpu *gpu, es_gpu_buffer *buffer, const void *host, int64
                      size_t size);
 
 es_status es_gpu_download(es_device *device, es_block X, es_block host);
-es_status es_gpu_fetch(es_device *device, const es_device *owner, es_block X, es_block Y);
 es_status es_gpu_wait(es_device *device);
+
+/* ---- peers.c ---- */
+
+es_status es_gpu_open_sender(es_gpu *gpu);
+void es_gpu_close_sender(es_gpu *gpu);
+
+es_gpu_route es_gpu_route_to(const es_device *device, const es_device *peer);
+es_status es_gpu_fetch(es_device *device, const es_device *owner, es_block X, es_block Y);
+es_status es_gpu_send(es_device *device, int turn, const es_transfer *transfers, int count);
+es_status es_gpu_receive(es_device *device, int turn, const es_transfer *transfers, int count);
 
 /* ---- descriptors.c, which needs no GPU ---- */
 
@@ -210,6 +228,8 @@ es_status es_gpu_multiply(es_gpu *gpu, cublasOperation_t op, double alpha, es_bl
 es_status es_gpu_add(es_device *device, double alpha, es_block X, double beta, es_block Y);
 es_status es_gpu_scale(es_device *device, es_block X, const double *factors, double beta,
                        es_block Y);
+es_status es_gpu_entrywise(es_device *device, es_block X, es_arithmetic operation, es_block Z,
+                           es_block Y);
 es_status es_gpu_dense_product(es_device *device, es_operand operand, double factor, es_block X,
                                es_block Y);
 es_status es_gpu_inner(es_device *device, es_block X, es_block Y, es_block host);

@@ -76,27 +76,37 @@ static es_status put_sparse(es_gpu *gpu, es_gpu_matrix *A, const es_matrix *matr
     ES_CHECK(es_gpu_put(gpu, &A->offsets, matrix->offsets, matrix->rows + 1, sizeof(int64_t)));
     ES_CHECK(es_gpu_put(gpu, &A->columns, matrix->columns, entries, sizeof(int32_t)));
     ES_CHECK(put_values_f32(gpu, A, matrix->values, entries * es_matrix_parts(matrix)));
-    ES_CHECK(put_segments(gpu, A, matrix));
-    return gpu->uses_cusparse ? es_gpu_prepare_cusparse(gpu, A, matrix) : ES_OK;
+    return put_segments(gpu, A, matrix);
 }
 
-es_status es_gpu_load(es_device *device, es_operand operand, const es_matrix *matrix)
+static es_status put_matrix(es_gpu *gpu, es_operand operand, const es_matrix *matrix)
 {
-    es_gpu *gpu = (es_gpu *)device;
     es_gpu_matrix *A = &gpu->matrices[operand];
     int64_t numbers = es_matrix_entries(matrix) * es_matrix_parts(matrix);
-    size_t free_bytes, total_bytes;
 
-    es_gpu_unload(gpu, operand);
     A->is_dense = matrix->storage == ES_DENSE;
     A->pending_scale = matrix->pending_scale;
     ES_CHECK(es_gpu_put(gpu, &A->values[1], matrix->values, numbers, sizeof(double)));
     ES_CHECK(A->is_dense
                  ? es_gpu_put(gpu, &A->values[0], matrix->sell.values_f32, numbers, sizeof(float))
                  : put_sparse(gpu, A, matrix));
+    if (operand < ES_OPERANDS)
+        es_gpu_set_traffic(&gpu->device, operand, matrix);
+    return gpu->uses_cusparse && !A->is_dense && operand < ES_COUPLINGS
+               ? es_gpu_prepare_cusparse(gpu, A, matrix)
+               : ES_OK;
+}
+
+es_status es_gpu_load(es_device *device, es_operand operand, const es_matrix *matrix)
+{
+    es_gpu *gpu = (es_gpu *)device;
+    size_t free_bytes, total_bytes;
+
+    es_gpu_unload(gpu, operand);
+    if (matrix)
+        ES_CHECK(put_matrix(gpu, operand, matrix));
     ES_CHECK(es_gpu_wait(device));
     ES_CHECK(ES_CUDA(gpu, cudaMemGetInfo(&free_bytes, &total_bytes)));
-    es_gpu_set_traffic(device, operand, matrix);
     es_gpu_set_budget(device, (int64_t)free_bytes / gpu->sharers);
     return ES_OK;
 }

@@ -50,11 +50,12 @@ static es_status identify(int ordinal, uint64_t *identity, es_error *error)
 
 static void destroy_all(es_gpu *gpu)
 {
-    es_gpu_unload(gpu, ES_A);
-    es_gpu_unload(gpu, ES_B);
+    for (es_operand operand = ES_A; operand < ES_GPU_OPERANDS; operand++)
+        es_gpu_unload(gpu, operand);
     es_gpu_free(gpu, &gpu->staging);
     es_gpu_free(gpu, &gpu->factors);
     es_gpu_close_ring(gpu);
+    es_gpu_close_sender(gpu);
     if (gpu->solver_settings)
         (void)es_nvidia.cusolverDnDestroyParams(gpu->solver_settings);
     if (gpu->solver)
@@ -135,6 +136,7 @@ static es_status create_all(es_gpu *gpu)
     describe_overrides(&gpu->device);
     ES_CHECK(ES_CUDA(gpu, cudaStreamCreateWithFlags(&gpu->stream, cudaStreamNonBlocking)));
     ES_CHECK(es_gpu_open_ring(gpu));
+    ES_CHECK(es_gpu_open_sender(gpu));
     ES_CHECK(es_gpu_reserve(gpu, &gpu->factors, ES_GRAPH_STEPS * sizeof(es_step_factors)));
     ES_CHECK(ES_CUBLAS(gpu, cublasCreate(&gpu->blas)));
     return ES_CUBLAS(gpu, cublasSetStream(gpu->blas, gpu->stream));
@@ -207,6 +209,6 @@ static bool cusparse_repeats(void)
     return major != 12 || minor != 6;
 }
 
-__attribute__((visibility("default")))
-const es_cuda_interface es_cuda_module = {ES_VERSION, count_gpus,   identify,         open_gpu,
-                                          measure,    use_cusparse, cusparse_repeats, use_cusolver};
+__attribute__((visibility("default"))) const es_cuda_interface es_cuda_module = {
+    ES_VERSION,   count_gpus,       identify,     open_gpu,       measure,
+    use_cusparse, cusparse_repeats, use_cusolver, es_gpu_route_to};

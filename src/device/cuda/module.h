@@ -33,6 +33,9 @@ typedef struct {
     double link;     /* This many GB a second pass to the host. */
 } es_gpu_rates;
 
+/* The ways from one GPU to another, from the slowest. */
+typedef enum { ES_THROUGH_THE_HOST, ES_OVER_PCIE, ES_OVER_NVLINK, ES_WITHIN_THE_CARD } es_gpu_route;
+
 typedef struct {
     /* The module must be of the same version of Eigenslice as the library. */
     const char *version;
@@ -57,6 +60,8 @@ typedef struct {
 
     /* Start cuSOLVER, and set the device's `has_eigh` if that succeeds. */
     es_status (*use_cusolver)(es_device *device);
+
+    es_gpu_route (*route_to)(const es_device *device, const es_device *peer);
 } es_cuda_interface;
 
 #endif

@@ -24,7 +24,8 @@ static es_step_arguments arguments_for(const es_gpu_matrix *A, es_block X, es_bl
                                .x = X.data,
                                .y = Y.data,
                                .z = Z.data,
-                               .rows = X.rows,
+                               .rows = Y.rows,
+                               .x_rows = X.rows,
                                .chunks = X.columns / a_chunk,
                                .x_stride = X.stride / a_chunk,
                                .y_stride = Y.stride / a_chunk,
@@ -148,7 +149,7 @@ es_status es_gpu_recur(es_device *device, es_operand operand, const es_step *ste
     if (A->is_dense)
         return es_recur_unfused(device, es_gpu_dense_product, operand, steps, count, X, Y, Z);
     ES_CHECK(es_gpu_suits_cusparse(gpu, A, X, Y, &by_cusparse));
-    for (; !by_cusparse && is_short(gpu, operand, X) && count - k >= FEWEST_IN_A_GRAPH;
+    for (; !by_cusparse && count - k >= FEWEST_IN_A_GRAPH && is_short(gpu, operand, X);
          k += ES_GRAPH_STEPS) {
         es_step_graph run = {operand, es_min(count - k, ES_GRAPH_STEPS), X, Y, Z, NULL};
         ES_CHECK(find_graph(gpu, &run));

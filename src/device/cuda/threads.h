@@ -25,6 +25,7 @@ typedef struct {
     const void *values, *x, *z;
     void *y;
     int64_t rows, chunks;                 /* Each row has this many chunks. */
+    int64_t x_rows;                       /* A has this many columns. */
     int64_t x_stride, y_stride, z_stride; /* In chunks. */
 
     /* A row with more than `longest` entries has the segments from segments[row] up to
@@ -59,6 +60,15 @@ typedef struct {
     /* `scale` is like `add`, with a factor for each column. */
     const double *factors;
     int64_t x_is_double;
+
+    /* `entrywise` computes Y <- X times Z, or X over Z, with a thread for each entry. */
+    const double *z;
+    int64_t z_stride, divides;
+
+    /* `transpose` has a thread for each entry of X, or of Y if it `is_back`. That block is
+     * row-major. The other holds its columns end to end, each of whose entries is `parts` reals.
+     * Row i is multiplied by factors[i], unless those are NULL. */
+    int64_t parts, is_back;
 } es_block_arguments;
 
 #define ES_JOIN_(a, b) a##b
@@ -72,6 +82,27 @@ typedef struct {
 #include "device/cuda/threads.inc"
 #undef REAL
 #undef NAME
+
+ES_PORTABLE void es_entrywise(const es_block_arguments *a, int64_t thread)
+{
+    const int64_t row = thread / a->columns, column = thread % a->columns;
+    if (row >= a->rows)
+        return;
+    const double x = ((const double *)a->x)[row * a->x_stride + column];
+    const double z = a->z[row * a->z_stride + column];
+    ((double *)a->y)[row * a->y_stride + column] = a->divides ? x / z : x * z;
+}
+
+ES_PORTABLE void es_transpose(const es_block_arguments *a, int64_t thread)
+{
+    const int64_t row = thread / a->columns, column = thread % a->columns;
+    if (row >= a->rows)
+        return;
+    const int64_t by_rows = row * (a->is_back ? a->y_stride : a->x_stride) + column;
+    const int64_t by_columns = (column / a->parts * a->rows + row) * a->parts + column % a->parts;
+    const double x = ((const double *)a->x)[a->is_back ? by_columns : by_rows];
+    ((double *)a->y)[a->is_back ? by_rows : by_columns] = a->factors ? a->factors[row] * x : x;
+}
 
 /* This lists every kernel: its name, its arguments, and what thread `t` does with them as `a`. */
 #define ES_KERNELS(X)                                                                              \
@@ -88,9 +119,12 @@ typedef struct {
     X(sketch_float, es_block_arguments, es_sketch_float(a, t))                                     \
     X(sketch_double, es_block_arguments, es_sketch_double(a, t))                                   \
     X(scale_float, es_block_arguments, es_scale_float(a, t))                                       \
-    X(scale_double, es_block_arguments, es_scale_double(a, t))
+    X(scale_double, es_block_arguments, es_scale_double(a, t))                                     \
+    X(entrywise, es_block_arguments, es_entrywise(a, t))                                           \
+    X(transpose, es_block_arguments, es_transpose(a, t))
 
-/* Each kind starts at this index of that list. Steps follow es_scalar, and the others es_is_double.
+/* Each kind starts at this index of that list. Steps follow es_scalar, the last two take only
+ * doubles, and the others follow es_is_double.
  */
 enum {
     ES_STEP_KERNEL = 0,
@@ -99,7 +133,9 @@ enum {
     ES_FOLD_KERNEL = 8,
     ES_SKETCH_KERNEL = 10,
     ES_SCALE_KERNEL = 12,
-    ES_KERNEL_COUNT = 14,
+    ES_ENTRYWISE_KERNEL = 14,
+    ES_TRANSPOSE_KERNEL = 15,
+    ES_KERNEL_COUNT = 16,
 };
 
 #ifdef __cplusplus

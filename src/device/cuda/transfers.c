@@ -1,4 +1,4 @@
-/* Copies between the host and a GPU, and between GPUs.
+/* Copies between the host and a GPU.
  *
  * A copy from ordinary host memory would make the host wait for all earlier work. So data is packed
  * into a ring of pinned pages, a piece at a time, and the GPU takes each piece when its turn comes.
@@ -145,18 +145,4 @@ es_status es_gpu_download(es_device *device, es_block X, es_block host)
         if (!piece.rows)
             return ES_OK;
     }
-}
-
-/* Without peer access the driver makes the copy through the host. So it is no fault if that cannot
- * be enabled, or already is. */
-es_status es_gpu_fetch(es_device *device, const es_device *owner, es_block X, es_block Y)
-{
-    es_gpu *gpu = (es_gpu *)device;
-    int peer = ((const es_gpu *)owner)->ordinal, is_reachable = 0;
-
-    if (peer != gpu->ordinal &&
-        (cudaDeviceCanAccessPeer(&is_reachable, gpu->ordinal, peer) != cudaSuccess ||
-         (is_reachable && cudaDeviceEnablePeerAccess(peer, 0) != cudaSuccess)))
-        (void)cudaGetLastError();
-    return queue_copy(gpu, area_of(X), area_of(Y), cudaMemcpyDefault);
 }

@@ -53,6 +53,12 @@ static es_status scale(es_device *device, es_block X, const double *factors, dou
     return LOCAL(device, scale, X, factors, beta, Y);
 }
 
+static es_status entrywise(es_device *device, es_block X, es_arithmetic operation, es_block Z,
+                           es_block Y)
+{
+    return LOCAL(device, entrywise, X, operation, Z, Y);
+}
+
 static es_status combine(es_device *device, double alpha, es_block X, es_block host, double beta,
                          es_block Y)
 {
@@ -78,7 +84,7 @@ static es_status finish(es_device *device)
 static es_status recur(es_device *device, es_operand operand, const es_step *steps, int64_t count,
                        es_block X, es_block Y, es_block Z)
 {
-    const es_spread *self = (es_spread *)device;
+    es_spread *self = (es_spread *)device;
     return relay(device, device->pencil->tiles
                              ? es_tiles_recur(self, steps, count, X, Y, Z)
                              : es_halo_recur(self, operand, steps, count, X, Y, Z));
@@ -164,7 +170,11 @@ static void close_spread(es_device *device)
 
     for (int i = 0; i < ES_COUNT(self->tiles) && !self->local->is_host; i++)
         es_block_destroy(self->local, &self->tiles[i]);
-    es_device_close(self->local);
+    es_ghosts_close(self);
+    for (es_operand block = ES_OWN_BLOCKS; block < ES_GPU_OPERANDS && self->is_borrowed; block++)
+        (void)self->local->table->load(self->local, block, NULL);
+    if (!self->is_borrowed)
+        es_device_close(self->local);
     free(device);
 }
 
@@ -176,6 +186,7 @@ static const es_device_table table = {
     .download = download,
     .add = add,
     .scale = scale,
+    .entrywise = entrywise,
     .recur = recur,
     .inner = inner,
     .combine = combine,
@@ -223,15 +234,25 @@ static void describe(es_device *group, const es_device *local)
             (int)layout->most_neighbours, local->description);
 }
 
-es_status es_spread_open(es_device **device, es_error *error)
+static es_status load_own_blocks(const es_spread *self)
 {
-    es_device *local = *device;
-    const es_pencil *pencil = local->pencil;
+    const es_matrix *matrices[ES_OPERANDS] = {self->device.matrix, self->device.overlap};
+
+    for (es_operand operand = ES_A; operand < ES_OPERANDS && matrices[operand]; operand++)
+        ES_CHECK(self->local->table->load(self->local, ES_OWN_BLOCKS + operand,
+                                          matrices[operand]->own_block));
+    return ES_OK;
+}
+
+static es_status open_group(es_device *local, const es_pencil *pencil, bool is_borrowed,
+                            es_device **device, es_error *error)
+{
     es_lockstep *lockstep = es_pencil_lockstep(pencil);
     es_spread *self;
 
     ES_CHECK(ES_NEW(error, self, 1));
     self->local = local;
+    self->is_borrowed = is_borrowed;
     es_device *group = *device = &self->device;
     *group = (es_device){.table = &table,
                          .is_host = local->is_host,
@@ -241,6 +262,13 @@ es_status es_spread_open(es_device **device, es_error *error)
     if (pencil->tiles && es_tiles_place(self, &pencil->tiles->tile) != ES_OK)
         return ES_INPUT_ERROR(error, "grid: a GPU cannot take its tile: %.900s",
                               local->error.message);
+    es_status status = is_borrowed ? load_own_blocks(self) : ES_OK;
+    if (status == ES_OK && !pencil->tiles && !local->is_host)
+        status = es_ghosts_open(self);
+    if (status != ES_OK) {
+        *error = local->error;
+        return status;
+    }
     group->eigh_ranks = pencil->tiles && es_has_scalapack() ? lockstep->ranks.count : 0;
     group->has_eigh = !es_lockstep_any(lockstep, !local->has_eigh) || group->eigh_ranks;
     group->threads = (int)least_of(lockstep, local->threads);
@@ -250,4 +278,15 @@ es_status es_spread_open(es_device **device, es_error *error)
     group->budget = least_of(lockstep, local->budget - local->used);
     describe(group, local);
     return es_lockstep_check(lockstep, error);
+}
+
+es_status es_spread_open(es_device **device, es_error *error)
+{
+    return open_group(*device, (*device)->pencil, false, device, error);
+}
+
+es_status es_spread_borrow(es_device *gpu, const es_pencil *part, es_device **device,
+                           es_error *error)
+{
+    return open_group(gpu, part, true, device, error);
 }

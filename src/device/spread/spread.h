@@ -14,4 +14,9 @@
  * all CPUs or all GPUs. Each is replaced by the rank group, which owns it. */
 es_status es_spread_open(es_device **device, es_error *error);
 
+/* Do the same with GPUs that have the whole pencil, of which each rank gives its part. Closing the
+ * rank group leaves them as they were. Close it whatever this returns. */
+es_status es_spread_borrow(es_device *gpu, const es_pencil *part, es_device **device,
+                           es_error *error);
+
 #endif

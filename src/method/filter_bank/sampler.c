@@ -47,7 +47,8 @@ static es_status list_state(es_sampler *self, es_block **blocks)
     return ES_OK;
 }
 
-static es_snapshots snapshots_of(const es_recurrence *design, const es_task *task)
+static es_snapshots snapshots_of(const es_recurrence *design, const es_device *device,
+                                 const es_task *task)
 {
     uint64_t hash =
         es_hash_bytes((uint64_t)design->slices->width, &design->slices->bounds, sizeof(es_range));
@@ -55,8 +56,8 @@ static es_snapshots snapshots_of(const es_recurrence *design, const es_task *tas
         hash = es_hash_bytes(hash, &design->slices[i].range, sizeof(es_range));
         hash = es_hash_word(hash, (uint64_t)design->slices[i].degree);
     }
-    return es_snapshots_of(task, (uint64_t[]){hash, (uint64_t)design->stride}, 2 * sizeof hash,
-                           INFINITY);
+    return es_snapshots_of(device, task, (uint64_t[]){hash, (uint64_t)design->stride},
+                           2 * sizeof hash, INFINITY);
 }
 
 /* Go on from a snapshot, if there is one. */
@@ -114,7 +115,7 @@ es_status es_sampler_open(es_sampler *sampler, const es_recurrence *recurrence, 
     /* The 3 keeps samples from sharing a cache set. */
     *self = (es_sampler){recurrence, .terms.device = device,
                          .pitch = es_round_up(device->matrix->rows, 64) + 3,
-                         .snapshots = snapshots_of(recurrence, task)};
+                         .snapshots = snapshots_of(recurrence, device, task)};
     ES_CHECK(ES_NEW(&device->error, self->bases, recurrence->count));
     ES_CHECK(es_terms_open(&self->terms, device, task, recurrence->stride, width));
     if (es_snapshot_counter(&self->snapshots, 0)) {

@@ -85,12 +85,13 @@ es_status es_series_open(es_series *series, es_device *device, const es_task *ta
                        (double)width,
                        (double)whole};
 
-    *self = (es_series){.terms.device = device,
-                        .cells = cells,
-                        .height = ES_CELL_HEIGHT * whole,
-                        .probes = probe_count(scalar),
-                        .pitch = es_series_pitch(scalar, whole),
-                        .snapshots = es_snapshots_of(task, design, sizeof design, SAVE_PERIOD)};
+    *self =
+        (es_series){.terms.device = device,
+                    .cells = cells,
+                    .height = ES_CELL_HEIGHT * whole,
+                    .probes = probe_count(scalar),
+                    .pitch = es_series_pitch(scalar, whole),
+                    .snapshots = es_snapshots_of(device, task, design, sizeof design, SAVE_PERIOD)};
     ES_CHECK(es_terms_open(&self->terms, device, task, cells->stride, width));
     ES_CHECK(es_block_create(device, scalar, self->height, width, &self->sketch));
     ES_CHECK(make_probes(self));

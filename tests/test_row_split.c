@@ -1,0 +1,114 @@
+/* GPUs that share the rows of every vector. test_cuda.py starts this with the number of GPUs. A
+ * second argument is an event that a planted fault must cause, and a third picks tests by name. */
+#include "simulated.h"
+#include "support.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+static int gpus;
+static const char *fault;
+
+/* A plan for row splits of this size, whether or not that is the fastest on so small a matrix. */
+static job *plan_split(job *planned, int size)
+{
+    for (es_slice *slice = planned->run.plan.slices;
+         slice < planned->run.plan.slices + planned->run.plan.count; slice++) {
+        slice->row_blocks = size;
+        if (es_slice_is_grouped(slice))
+            slice->bank.blocks = 1;
+    }
+    return planned;
+}
+
+static int64_t count_from_splits(const es_run *run)
+{
+    int64_t count = 0;
+    for (int64_t i = 0; i < run->checkpoints.count; i++)
+        count += es_is_row_split_name(run->checkpoints.items[i].header.device);
+    return count;
+}
+
+enum { ROWS = 1200 };
+
+static double *spectrum_with_copies(void)
+{
+    static double spectrum[ROWS];
+    for (int i = 0; i < ROWS; i++)
+        spectrum[i] = 1 + (double)(i - (i % 7 == 1)) / ROWS;
+    return spectrum;
+}
+
+TEST(each_method_finds_every_pair_on_all_the_gpus_and_on_halves)
+{
+    static const char *const settings[] = {"method=filter-bank", "method=lanczos",
+                                           "method=filter-bank; vectors=false",
+                                           "method=lanczos; vectors=false"};
+    simulator_count_function *counts = getenv("EIGENSLICE_WORKERS_PER_GPU") ? NULL : find_counter();
+    double *spectrum = spectrum_with_copies();
+
+    for (int i = 0; i < ES_COUNT(settings); i++) {
+        int size = gpus >= 4 && i % 2 ? gpus / 2 : gpus;
+        job *planned =
+            job_plan(planted(spectrum, ROWS, i % 3 == 1, 2, 1),
+                     "%s; interval=[1.4004, 1.4404]; slices=2; devices=auto; gpu_kernel=%s",
+                     settings[i], i == 1 ? "auto" : "fused");
+        double exchanged = counts ? counts().exchanged : 0;
+        const es_run *run = &job_solve(plan_split(planned, size))->run;
+        assert_false(job_had(planned, "fault") || job_had(planned, "replan"));
+        assert_int_equal(count_from_splits(run), gpus > 1 ? run->checkpoints.count : 0);
+        assert_true(!counts || gpus == 1 || counts().exchanged > exchanged);
+        judge_and_free(planned, spectrum);
+    }
+}
+
+static bool after_a_while(void *context)
+{
+    return ++*(int *)context > 30;
+}
+
+TEST(a_split_that_is_stopped_leaves_no_gpu_waiting)
+{
+    job *planned = plan_split(
+        job_plan(planted(spectrum_with_copies(), ROWS, false, 2, 1),
+                 "method=filter-bank; interval=[1.4, 1.44]; devices=auto; gpu_kernel=fused"),
+        gpus);
+    es_monitor client = planned->run.monitor;
+
+    planned->run.monitor = (es_monitor){.context = &(int){0}, .should_stop = after_a_while};
+    assert_int_equal(es_run_outcome(&job_solve(planned)->run), ES_STOPPED);
+    planned->run.monitor = client;
+    job_free(planned);
+}
+
+/* The fault strikes after the first slice, and before the last. */
+TEST(a_fault_costs_no_finished_slice)
+{
+    double *spectrum = spectrum_with_copies();
+
+    if (!fault)
+        skip();
+    job *planned = job_plan(planted(spectrum, ROWS, false, 2, 1),
+                            "method=lanczos; degree=20; interval=[1.4004, 1.4404]; slices=4; "
+                            "devices=auto; gpu_kernel=fused; vectors=%s",
+                            getenv("TEST_BARE") ? "false" : "true");
+    const es_run *run = &job_solve(plan_split(planned, gpus))->run;
+    assert_true(job_had(planned, fault));
+    assert_in_range(count_from_splits(run), 1, 3);
+    judge_and_free(planned, spectrum);
+}
+
+int main(int count, char **words)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(each_method_finds_every_pair_on_all_the_gpus_and_on_halves),
+        cmocka_unit_test(a_split_that_is_stopped_leaves_no_gpu_waiting),
+        cmocka_unit_test(a_fault_costs_no_finished_slice),
+    };
+    REQUIRE(count > 1, "this needs the number of GPUs");
+    gpus = (int)strtol(words[1], NULL, 10);
+    fault = count > 2 ? words[2] : NULL;
+    if (count > 3)
+        cmocka_set_test_filter(words[3]);
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
