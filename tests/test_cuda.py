@@ -123,7 +123,7 @@ class RealMethods(Methods, OnReal):
 
 class SimulatedMethods(Methods, OnSimulator):
     def test_the_cost_model(self):
-        self.use(1)
+        self.use(2)
         subprocess.run([BUILD / "bin" / "test_gpu_costs"], env=self.environment, check=True)
 
     def test_gpus_share_a_recurrence_by_columns(self):
@@ -233,7 +233,6 @@ class SimulatedJobs(Jobs, OnSimulator):
             (1, "busy:0", "busy"),
             (1, "nocode:0", "no kernels that run on sm_80"),
             (1, "wrong:0", "its recur on"),
-            (1, "long-batch:0", "over 70,000 rows"),
         ]:
             with self.subTest(reason):
                 self.use(count, fault)

@@ -5,8 +5,6 @@
 #include <math.h>
 #include <stdio.h>
 
-#define TOLERANCE 0.2
-
 enum { LAUNCHES, BYTES, FLOPS, TRANSFERS, KINDS };
 
 static simulator_count_function *count;
@@ -17,28 +15,39 @@ static double modelled(const es_run *run, int kind)
 {
     const double slow = 1e12;
     const es_plan *plan = &run->plan;
-    es_device device = *run->device_set.devices[0];
+    int size = (int)es_max(plan->slices->row_blocks, 1);
+    es_row_split_model model;
+    es_device *device = &model.device;
     double seconds = 0;
 
-    device.has_eigh = false;
-    device.speed.latency = kind == LAUNCHES ? slow : 0;
-    device.speed.stream = kind == BYTES ? 1 / slow : INFINITY;
-    device.speed.flops = kind == FLOPS ? 1 / slow : INFINITY;
-    device.speed.link = kind == TRANSFERS ? 1 / slow : INFINITY;
-    device.speed.gather = INFINITY;
+    es_row_split_model_make(&model, &run->planner, size, 1);
+    model.layout.most_neighbours = 0; /* The simulator counts no copy as a launch. */
+    device->has_eigh = false;
+    device->speed.latency = kind == LAUNCHES ? slow : 0;
+    device->speed.stream = kind == BYTES ? 1 / slow : INFINITY;
+    device->speed.flops = kind == FLOPS ? 1 / slow : INFINITY;
+    device->speed.link = kind == TRANSFERS ? 1 / slow : INFINITY;
+    device->speed.gather = INFINITY;
     for (int64_t first = 0, last = 0; first < plan->count; first = last) {
-        while (last < plan->count && plan->slices[last].group == plan->slices[first].group)
-            last++;
-        seconds += es_cost_group(&device, plan->slices + first, last - first);
+        for (; last < plan->count && plan->slices[last].group == plan->slices[first].group; last++)
+            seconds += es_cost_unload(device, run->planner.context.storing, &plan->slices[last]);
+        seconds += es_cost_task(device, plan->slices + first, last - first);
     }
-    return seconds / slow;
+    return size * seconds / slow;
 }
 
-static void hold_to_account(const char *matrix, const char *settings)
+/* Return the furthest that a ratio of the model's count to the simulator's is from 1. */
+static double error_of(const char *matrix, const char *overlap, int row_blocks,
+                       const char *settings)
 {
-    static const char *const names[KINDS] = {"launches", "bytes", "flops", "transferred bytes"};
-    job *planned = job_plan(load(matrix),
-                            "method=filter-bank; devices=cuda:0; gpu_kernel=fused; %s", settings);
+    static const char *const names[KINDS] = {"launches", "bytes", "flops", "transfers"};
+    job *planned = job_plan_pencil(load(matrix), overlap ? load(overlap) : (es_matrix){0},
+                                   "devices=%s; gpu_kernel=fused; certify=false; %s",
+                                   row_blocks > 1 ? "cuda:0 cuda:1" : "cuda:0", settings);
+    for (int64_t i = 0; i < planned->run.plan.count; i++)
+        planned->run.plan.slices[i].row_blocks = row_blocks;
+    for (int i = 0; i < planned->run.device_set.count; i++)
+        planned->run.device_set.devices[i]->has_eigh = false;
     simulator_counts before = count();
     assert_int_equal(es_run_outcome(&job_solve(planned)->run), ES_SOLVED);
     simulator_counts after = count();
@@ -48,19 +57,54 @@ static void hold_to_account(const char *matrix, const char *settings)
 
     for (int kind = 0; kind < KINDS; kind++) {
         double ratio = modelled(&planned->run, kind) / counted[kind];
-        printf("%s: the model has %.2f times the %s\n", matrix, ratio, names[kind]);
+        printf("%s %.2f, ", names[kind], ratio);
         worst = fmax(worst, isnan(ratio) ? INFINITY : fabs(ratio - 1));
     }
-    assert_true(worst <= TOLERANCE);
+    printf("as the model's over the simulator's, for %s\n", settings);
     assert_true(after.pageable == before.pageable);
-    assert_true(after.graphs > before.graphs);
     job_free(planned);
+    return worst;
 }
+
+#define BOX "{model: laplacian, shape: [17, 19, 22]}"
+#define TORUS "{model: torus, shape: [12, 13, 15]}"
+#define SHEET(model) "{model: " model ", shape: [60, 67]}"
+
+#define WITHIN_A_FIFTH(...) assert_true(error_of(__VA_ARGS__) <= 0.2)
 
 TEST(the_model_counts_the_filter_banks_work)
 {
-    hold_to_account("{model: laplacian, shape: [17, 19, 22]}", "interval=[1.5, 2.6]");
-    hold_to_account("{model: torus, shape: [12, 13, 15]}", "interval=[-3.5, -2.5]; slices=2");
+    double graphs = count().graphs;
+
+    WITHIN_A_FIFTH(BOX, NULL, 1, "method=filter-bank; interval=[1.5, 2.6]");
+    WITHIN_A_FIFTH(TORUS, NULL, 1, "method=filter-bank; interval=[-3.5, -2.5]; slices=2");
+    WITHIN_A_FIFTH(BOX, NULL, 1, "method=filter-bank; interval=[1.5, 2.6]; vectors=false");
+    WITHIN_A_FIFTH(
+        BOX, NULL, 1,
+        "method=filter-bank; interval=[1.5, 2.6]; vectors=false; measure={ipr: true, local: true}");
+    WITHIN_A_FIFTH(BOX, NULL, 2, "method=filter-bank; interval=[1.5, 2.2]; slices=1");
+    WITHIN_A_FIFTH(BOX, NULL, 2,
+                   "method=filter-bank; interval=[1.5, 2.2]; slices=1; vectors=false");
+    assert_true(count().graphs > graphs);
+}
+
+/* These methods iterate until they converge. In these jobs they take about the steps that the plan
+ * expects. */
+TEST(the_model_counts_the_other_methods_work)
+{
+    WITHIN_A_FIFTH(BOX, NULL, 1, "method=lanczos; interval=[1.5, 1.9]");
+    WITHIN_A_FIFTH(TORUS, NULL, 1, "method=subspace; lowest=40");
+    WITHIN_A_FIFTH(SHEET("laplacian"), NULL, 1, "method=shift-invert; interval=[1, 1.5]");
+    WITHIN_A_FIFTH(SHEET("stiffness"), SHEET("mass"), 1, "method=shift-invert; interval=[1, 1.4]");
+    WITHIN_A_FIFTH(SHEET("laplacian"), NULL, 1, "method=contour; interval=[1, 1.2]; degree=16");
+}
+
+/* In these they do not. */
+TEST(the_model_is_rougher_where_the_plan_misjudges_the_steps)
+{
+    assert_true(error_of(BOX, NULL, 1, "method=lanczos; interval=[0, 1]") < 0.4);
+    assert_true(error_of(BOX, NULL, 1, "method=subspace; lowest=60") < 0.4);
+    assert_true(error_of(SHEET("laplacian"), NULL, 1, "method=contour; interval=[1, 1.2]") < 0.7);
 }
 
 /* A small one stays on the host. A pencil is reduced there first. */
@@ -99,6 +143,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_model_counts_the_filter_banks_work),
+        cmocka_unit_test(the_model_counts_the_other_methods_work),
+        cmocka_unit_test(the_model_is_rougher_where_the_plan_misjudges_the_steps),
         cmocka_unit_test(a_large_projected_problem_is_solved_on_the_gpu),
     };
     REQUIRE(count = find_counter(), "this needs the simulator");

@@ -7,7 +7,7 @@
 
 #define MOST_MOVED 1.5
 
-enum { SECTOR = 32, SAMPLES = 48, TAPERS = 25, HEIGHT = 500 };
+enum { SECTOR = 32, HEIGHT = 500 };
 
 static struct {
     es_device *device;
@@ -107,21 +107,6 @@ TEST(the_sketch)
                   bytes_of(X) + bytes_of(Y));
 }
 
-TEST(the_accumulation)
-{
-    enum { ROWS = 2000 };
-    es_device *device = fixture.device;
-    es_block X, Y;
-    es_dense weights;
-
-    OK(es_scratch_block(device, ES_DOUBLE, SAMPLES * (ROWS + 3L), 8, &X), &device->error);
-    OK(es_scratch_block(device, ES_DOUBLE, ROWS, TAPERS * 8L, &Y), &device->error);
-    OK(es_scratch_dense(device, ES_DOUBLE, TAPERS, SAMPLES, &weights), &device->error);
-    start_counting();
-    judge_traffic("accumulation, as cuBLAS is asked for it",
-                  es_block_accumulate(device, X, weights, Y), bytes_of(X) + 2 * bytes_of(Y));
-}
-
 TEST(the_other_kernels)
 {
     double sums[8];
@@ -130,6 +115,8 @@ TEST(the_other_kernels)
     start_counting();
     judge_traffic("add", es_block_add(fixture.device, 2, X, 1, Y), 3 * bytes_of(X));
     judge_traffic("scale", es_block_scale(fixture.device, X, NULL, 1, Y), 3 * bytes_of(X));
+    judge_traffic("entrywise", es_block_entrywise(fixture.device, X, ES_OVER, Y, Y),
+                  3 * bytes_of(X));
     judge_traffic("dots", es_block_dots(fixture.device, X, Y, sums), 2 * bytes_of(X));
 }
 
@@ -138,7 +125,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_step),
         cmocka_unit_test(the_sketch),
-        cmocka_unit_test(the_accumulation),
+
         cmocka_unit_test(the_other_kernels),
     };
     es_error error;

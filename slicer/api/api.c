@@ -21,6 +21,7 @@ struct es_solver {
     es_text summary;
     es_array start; /* The caller gave this for the next run. */
     es_warm_start warm;
+    es_gpu_pool gpu_pool;
     char *checkpoints; /* The folder for them, or NULL to keep them in memory. */
     es_progress_function *progress;
     es_cancel_function *cancel;
@@ -69,6 +70,7 @@ void es_solver_destroy(es_solver *solver)
     es_array_release(&solver->start);
     es_text_free(&solver->warnings);
     es_warm_start_release(&solver->warm);
+    es_gpu_pool_close(&solver->gpu_pool);
     es_options_release(&solver->options);
     free(solver->checkpoints);
     free(solver);
@@ -340,7 +342,8 @@ es_result es_solver_run_next(es_solver *solver)
     forget_results(solver);
     ES_TRY(es_run_plan(&run,
                        (es_run_input){&options, &pencil, &solver->warm, monitor, .started = started,
-                                      .keeps_vectors = solver->each != NULL},
+                                      .keeps_vectors = solver->each != NULL,
+                                      .gpu_pool = &solver->gpu_pool},
                        error));
     if (solver->checkpoints)
         ES_TRY(es_store_open(&store, solver->checkpoints, &run, error));
@@ -379,6 +382,8 @@ static es_status prepare(es_solver *solver, es_run_input input, es_run *run)
 {
     es_pencil pencil = {0};
     es_thread_settings threads = es_threads_enter(input.options->threads);
+
+    input.gpu_pool = &solver->gpu_pool;
 
     forget_results(solver);
     es_text_free(&solver->warnings);

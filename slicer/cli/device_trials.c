@@ -38,7 +38,7 @@ static es_status make_operands(es_device *device, operands *self)
     ES_CHECK(es_scratch_panel(device, ES_DOUBLE, WIDTH, &self->panel));
     ES_CHECK(es_scratch_block(device, ES_DOUBLE, HEIGHT, WIDTH, &self->sketch));
     ES_CHECK(es_scratch_block(device, ES_DOUBLE, ES_BANK_SAMPLES * rows, WIDTH, &self->samples));
-    ES_CHECK(es_scratch_block(device, ES_DOUBLE, rows, (int64_t)TAPERS * WIDTH, &self->basis));
+    ES_CHECK(es_sums_create(device, es_rows(self->samples, 0, rows), TAPERS, &self->basis));
     ES_CHECK(es_scratch_dense(device, ES_DOUBLE, TAPERS, ES_BANK_SAMPLES, &self->weights));
     ES_CHECK(es_scratch_dense(device, ES_DOUBLE, ORDER, ORDER, &self->given));
     ES_CHECK(es_scratch_dense(device, ES_DOUBLE, ORDER, ORDER, &self->projected));
@@ -63,10 +63,10 @@ es_status es_trial_kernels(es_device *device, es_trials *trials)
     static const char *const names[KERNELS] = {"accumulation", "sketch", "eigenproblem of 600"};
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
-    operands self;
+    operands self = {0};
 
     ES_TRY(make_operands(device, &self));
-    double numbers = (double)self.basis.rows * WIDTH;
+    double numbers = (double)self.samples.rows / ES_BANK_SAMPLES * WIDTH;
     double flops[KERNELS] = {2.0 * ES_BANK_SAMPLES * TAPERS * numbers, 0, 0};
     double bytes[KERNELS] = {8 * (ES_BANK_SAMPLES + 2.0 * TAPERS) * numbers,
                              8.0 * WIDTH * (double)self.panel.rows, 0};
@@ -82,6 +82,7 @@ es_status es_trial_kernels(es_device *device, es_trials *trials)
         es_trial_add_rate(&trials->rates, device, names[which], best, flops[which], bytes[which]);
     }
 done:
+    es_block_destroy(device, &self.basis);
     es_scratch_release(device, mark);
     return status;
 }

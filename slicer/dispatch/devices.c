@@ -86,7 +86,7 @@ static es_status form_group(es_device_set *device_set, const es_monitor *monitor
     if (on_hosts)
         ES_CHECK(es_device_set_divide(device_set, 1, error));
     while (device_set->count > 1)
-        es_device_close(device_set->devices[--device_set->count]);
+        es_gpu_pool_return(device_set->pool, device_set->devices[--device_set->count]);
     device_set->names.count = 1;
     device_set->devices[0]->threads = device_set->threads;
     device_set->reserved = (int64_t)es_lockstep_most(lockstep, (double)device_set->reserved);
@@ -106,8 +106,10 @@ es_status es_device_set_open(es_device_set *device_set, const es_world *world,
 {
     es_lockstep *lockstep = es_pencil_lockstep(pencil);
 
-    *device_set = (es_device_set){
-        .world = *world, .gpu_kernel = request.gpu_kernel, .gpu_rates = request.gpu_rates};
+    *device_set = (es_device_set){.pool = request.pool,
+                                  .world = *world,
+                                  .gpu_kernel = request.gpu_kernel,
+                                  .gpu_rates = request.gpu_rates};
     device_set->threads = (int)es_lockstep_least(lockstep, es_threads_granted(request.threads));
     device_set->memory =
         (int64_t)es_lockstep_least(lockstep, (double)es_device_set_memory(world, request));
@@ -160,7 +162,7 @@ es_status es_device_set_remove_failed(es_device_set *device_set, const es_monito
     int kept = 0;
     for (int i = 0; i < device_set->count; i++)
         if (device_set->devices[i]->has_failed)
-            es_device_close(device_set->devices[i]);
+            es_gpu_pool_return(device_set->pool, device_set->devices[i]);
         else
             device_set->devices[kept++] = device_set->devices[i];
     *changed = kept < device_set->count;
@@ -193,7 +195,7 @@ es_status es_device_set_add_cpu(es_device_set *device_set, es_error *error)
 es_status es_device_set_divide(es_device_set *device_set, int parts, es_error *error)
 {
     while (device_set->count)
-        es_device_close(device_set->devices[--device_set->count]);
+        es_gpu_pool_return(device_set->pool, device_set->devices[--device_set->count]);
     for (device_set->names.count = 0; device_set->names.count < parts; device_set->names.count++)
         device_set->names.items[device_set->names.count] =
             (es_device_name){ES_DEVICE_CPU, device_set->names.count};
@@ -203,7 +205,7 @@ es_status es_device_set_divide(es_device_set *device_set, int parts, es_error *e
 void es_device_set_close(es_device_set *device_set)
 {
     while (device_set->count)
-        es_device_close(device_set->devices[--device_set->count]);
+        es_gpu_pool_return(device_set->pool, device_set->devices[--device_set->count]);
     es_device_close(device_set->host);
     device_set->host = NULL;
     free(device_set->proxies);

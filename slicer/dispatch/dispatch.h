@@ -5,6 +5,16 @@
 #include "merge/merge.h"
 #include "options/options.h"
 
+/* ---- gpu_pool.c ---- */
+
+/* A pool holds open GPUs between runs, and serves one run at a time. It starts zeroed. */
+typedef struct es_open_gpu es_open_gpu;
+typedef struct es_gpu_pool {
+    es_open_gpu *gpus[ES_MAX_DEVICES];
+} es_gpu_pool;
+
+void es_gpu_pool_close(es_gpu_pool *pool);
+
 /* ---- devices.c ---- */
 
 /* A device set is the devices of a run, with the threads and the memory shared out among them. */
@@ -14,6 +24,8 @@ typedef struct {
                                                appends the proxies. */
     int count;
     es_device *host; /* All the threads, for the work before and after the slices. */
+
+    es_gpu_pool *pool; /* It may be NULL. */
 
     es_world world;
     bool has_worker_ranks; /* The other ranks have opened device sets of their own. */

@@ -83,9 +83,12 @@ typedef struct {
     es_error error;
 } candidate;
 
-static void try_gpu(const es_pencil *pencil, candidate *gpu)
+static void try_gpu(const es_device_set *device_set, int place, candidate *gpu)
 {
-    if (es_backend_open(gpu->name, &gpu->settings, &gpu->device, &gpu->error) != ES_OK ||
+    const es_pencil *pencil = device_set->host->pencil;
+
+    if (es_gpu_pool_open(device_set->pool, place, gpu->name, &gpu->settings, &gpu->device,
+                         &gpu->error) != ES_OK ||
         !pencil->A.rows ||
         ((pencil->tiles ||
           es_backend_load(gpu->name.kind, gpu->device, es_matrix_own_block(&pencil->A),
@@ -93,7 +96,8 @@ static void try_gpu(const es_pencil *pencil, candidate *gpu)
          es_device_load_pencil(gpu->device, pencil) == ES_OK))
         return;
     gpu->error = gpu->device->error;
-    es_device_close(gpu->device);
+    gpu->device->has_failed = true;
+    es_gpu_pool_return(device_set->pool, gpu->device);
     gpu->device = NULL;
 }
 
@@ -110,8 +114,8 @@ static void add_gpu(es_device_set *device_set, const candidate *gpu)
     char *description = gpu->device->description;
     size_t used = strlen(description);
 
-    snprintf(description + used, sizeof gpu->device->description - used, ", %s kernel",
-             es_gpu_kernel_names[own.kernel]);
+    snprintf(description + used, sizeof gpu->device->description - used, ", %s kernel%s",
+             es_gpu_kernel_names[own.kernel], gpu->device->solver ? ", cuDSS" : "");
     if (!device_set->count) {
         device_set->gpu_kernel = own.kernel;
         device_set->gpu_rates = own.rates;
@@ -149,7 +153,7 @@ static es_status open_all(es_device_set *device_set, const es_device_list *wante
 #pragma omp parallel for num_threads(wanted->count)
     for (int i = 0; i < wanted->count; i++) {
         candidates[i] = (candidate){.name = wanted->items[i], .settings = asked};
-        try_gpu(device_set->host->pencil, &candidates[i]);
+        try_gpu(device_set, i, &candidates[i]);
     }
     for (const candidate *gpu = candidates; gpu < candidates + wanted->count; gpu++) {
         es_short_string name = es_device_name_format(gpu->name);

@@ -6,6 +6,14 @@
 
 #include <pthread.h>
 
+/* ---- gpu_pool.c ---- */
+
+/* These stand for es_backend_open and es_device_close, and are just those if the pool is NULL.
+ * Threads may open different places at once. Any device may be returned. */
+es_status es_gpu_pool_open(es_gpu_pool *pool, int place, es_device_name name,
+                           es_gpu_settings *settings, es_device **device, es_error *error);
+void es_gpu_pool_return(es_gpu_pool *pool, es_device *device);
+
 /* ---- gpus.c ---- */
 
 /* Open this rank's share of the GPUs that are named, or of all for an empty list. If that leaves it

@@ -68,6 +68,7 @@ typedef struct {
     bool wants_curve;   /* The run makes the curve of its density of states, and no plan. */
     bool only_plans;    /* This process will solve nothing. */
     bool only_counts;   /* The run builds its problem for es_run_count_below, and makes no plan. */
+    es_gpu_pool *gpu_pool; /* The run borrows its GPUs from this, unless it is NULL. */
 } es_run_input;
 
 /* A run rises a level whenever its last check finds the pairs wanting. */
@@ -125,6 +126,7 @@ typedef struct {
     double started, earlier_seconds;
     double preparing; /* Seconds to prepare the matrix and the devices, which count as solving. */
     bool only_plans;
+    es_gpu_pool *gpu_pool;
     double save_period; /* The caller may set the seconds between snapshots, in place of 0. */
 
     const es_problem *problem;

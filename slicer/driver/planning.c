@@ -81,8 +81,10 @@ static es_plan_request request_of(es_run *run)
         .spec = es_options_spec(options),
         .may_use_host = !es_pencil_is_spread(&run->problem->pencil) &&
                         (!names_devices || is_one_cpu(&run->device_set)),
-        .may_divide = run->planner.device_count == 1 && is_one_cpu(&run->device_set) &&
-                      (!names_devices || !options->slices.is_list),
+        .may_divide = es_device_set_is_gpus(&run->device_set)
+                          ? !names_devices
+                          : run->planner.device_count == 1 && is_one_cpu(&run->device_set) &&
+                                (!names_devices || !options->slices.is_list),
         .may_add_cpu = !names_devices && !run->device_set.world.all.count,
         .has_start = es_start_count(&run->start) > 0,
         .continues = es_run_continues(run),
@@ -100,6 +102,9 @@ static es_status divide_cpu(es_run *run, int parts, es_error *error)
     if (parts == 1 && run->options->devices.count)
         es_monitor_log(&run->monitor, ES_NOTE, "fallback",
                        "this method runs on the CPU, as one device");
+    else if (es_methods[run->plan.slices->method].factors && !run->device_set.devices[0]->is_host)
+        es_monitor_log(&run->monitor, ES_NOTE, "fallback",
+                       "using the CPU: it solves with these factors sooner than the GPUs would");
     ES_CHECK(es_device_set_divide(&run->device_set, parts, error));
     es_run_make_planner(run);
     if (parts == 1)

@@ -41,6 +41,7 @@ static es_status open_device_set(es_run *run, es_error *error)
     const es_world *world = &run->world;
     es_device_request request = es_options_devices(run->options);
 
+    request.pool = run->gpu_pool;
     request.only_plans = run->only_plans && !world->all.count;
     ES_CHECK(es_device_set_open(&run->device_set, world, request, &run->problem->pencil,
                                 &run->monitor, error));

@@ -116,6 +116,7 @@ static es_status plan_located(es_run *run, es_run_input input, es_error *error)
     run->started = input.started;
     run->earlier_seconds = input.earlier_seconds;
     run->only_plans = input.only_plans;
+    run->gpu_pool = input.gpu_pool;
     run->start = warm->vectors;
     run->known_count = -1;
     warm->vectors = (es_start){0};

@@ -293,7 +293,7 @@ es_device_request es_options_devices(const es_options *options)
 {
     return (es_device_request){&options->devices,  (es_gpu_kernel)options->gpu_kernel,
                                options->gpu_rates, options->threads,
-                               options->memory,    false};
+                               options->memory,    .only_plans = false};
 }
 
 es_selector es_options_selector(const es_options *options)

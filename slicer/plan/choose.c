@@ -38,7 +38,7 @@ static void adopt(const chooser *self, es_plan *plan, int parts)
     es_choice *choice = self->choice;
     es_plan_release(&choice->plan);
     choice->plan = *plan;
-    choice->cpu_devices = parts > 1 ? parts : es_methods[plan->slices->method].needs_host;
+    choice->cpu_devices = parts ? parts : es_methods[plan->slices->method].needs_host;
     *plan = (es_plan){0};
 }
 
@@ -63,16 +63,19 @@ done:
     return status;
 }
 
-/* Find the best plan, and into how many parts it would divide the CPU. */
+/* Find the best plan, and as how many devices it would use the CPU: 0 if it keeps the devices as
+ * they are. */
 static es_status plan_factored(const chooser *self, es_plan_spec spec, es_plan *best,
                                int *best_parts, es_error *error)
 {
-    *best_parts = 1;
+    int fewest = self->request.planner.context.device->is_host ? 2 : 1;
+
+    *best_parts = 0;
     ES_CHECK(es_order_settle(self->request.analysis, error));
     ES_CHECK(es_plan_make(&self->request.planner, self->request.interval, spec, best, error));
     int parts =
-        self->request.may_divide ? (int)es_min(self->request.host->threads, ES_MAX_DEVICES) : 1;
-    for (; parts > 1; parts /= 2) {
+        self->request.may_divide ? (int)es_min(self->request.host->threads, ES_MAX_DEVICES) : 0;
+    for (; parts >= fewest; parts /= 2) {
         es_plan trial = {0};
         bool fits = false;
         es_status status = plan_on_parts(self, spec, parts, &trial, &fits, error);
@@ -146,7 +149,7 @@ typedef struct {
     double least;
     es_plan plan;
     double seconds; /* The plan's, or infinite unless there is one that fits. */
-    int parts;      /* Into which the plan divides the CPU. */
+    int parts;      /* As plan_factored gives them. */
 } candidate;
 
 /* No polynomial tells eigenvalues apart in fewer matvecs than pi times their density in angle. */
@@ -318,7 +321,7 @@ static es_status try_mixing(const chooser *self, double polynomial, double facto
                  "alone %s or more",
                  es_format_seconds(mixed.seconds * calibration).text,
                  es_format_seconds(best * calibration).text);
-        adopt(self, &mixed, 1);
+        adopt(self, &mixed, 0);
         self->choice->adds_cpu = !self->request.planner.cpu;
     }
     es_plan_release(&mixed);
@@ -335,7 +338,7 @@ static es_status compare(const chooser *self, es_error *error)
     es_method winner = ES_METHOD_AUTO;
 
     for (int method = 0; method < ES_METHODS; method++)
-        all[method] = (candidate){.seconds = INFINITY, .parts = 1};
+        all[method] = (candidate){.seconds = INFINITY};
     for (int method = 0; method < ES_METHODS; method++)
         ES_TRY(bound(self, method, &all[method].least, error));
     for (int next; (next = next_to_advance(self, all)) >= 0;)

@@ -137,13 +137,14 @@ typedef struct {
     double count;          /* An estimate of how many are selected. */
     es_plan_spec spec;     /* The job asks for this, and any part may be `auto`. */
 
-    bool may_use_host;   /* The job allows the CPU to take the place of the devices. */
-    bool may_divide;     /* The CPU may be divided into several devices. */
-    bool may_add_cpu;    /* A CPU device may be added beside the GPUs. */
-    bool has_start;      /* There are approximate eigenvectors. */
-    bool continues;      /* They are a whole search space of subspace iteration. */
-    bool slices_only;    /* An unsliced method has failed, so no other is tried. */
-    bool needs_inertia;  /* The job asks for a certified count. */
+    bool may_use_host;  /* The job allows the CPU to take the place of the devices. */
+    bool may_divide;    /* The CPU may be divided into several devices, which also take the place of
+                           GPUs. */
+    bool may_add_cpu;   /* A CPU device may be added beside the GPUs. */
+    bool has_start;     /* There are approximate eigenvectors. */
+    bool continues;     /* They are a whole search space of subspace iteration. */
+    bool slices_only;   /* An unsliced method has failed, so no other is tried. */
+    bool needs_inertia; /* The job asks for a certified count. */
     bool assumes_graded; /* The last check has failed, so every row counts as small. */
 } es_plan_request;
 

@@ -13,7 +13,7 @@
 typedef enum { ES_KERNEL_AUTO, ES_KERNEL_FUSED, ES_KERNEL_CUSPARSE } es_gpu_kernel;
 extern const char *const es_gpu_kernel_names[];
 
-enum { ES_ON_KERNEL, ES_ON_EIGENSOLVER, ES_REMARKS };
+enum { ES_ON_KERNEL, ES_ON_EIGENSOLVER, ES_ON_SPARSE_SOLVER, ES_REMARKS };
 
 /* These start as the job's settings, and each GPU resolves its own copy. */
 typedef struct {
@@ -69,6 +69,7 @@ typedef struct {
     es_gpu_rates gpu_rates;
     int64_t threads, memory;
     bool only_plans; /* Nothing will be solved here, so a machine without GPUs may assume them. */
+    struct es_gpu_pool *pool; /* GPUs are taken from here and left here, unless it is NULL. */
 } es_device_request;
 
 /* Return the name of a back end, or NULL for the index after the last. */
@@ -126,5 +127,8 @@ es_status es_device_compare(es_device *device, es_device *reference, uint64_t se
 
 /* Compare the device in that way with the CPU's portable kernels. */
 es_status es_device_selftest(es_device *device);
+
+/* Have a device's sparse solver solve a small system. */
+es_status es_device_selftest_solver(es_device *device);
 
 #endif

@@ -122,6 +122,17 @@ static es_status try_cusolver(const es_cuda_interface *module, es_device *device
     return device->table->wait(device);
 }
 
+static es_status try_cudss(es_device *device, es_gpu_settings *settings)
+{
+    es_status status = device->solver ? es_device_selftest_solver(device) : ES_OK;
+    if (status == ES_OK || status == ES_ERROR_POISONED)
+        return status;
+    es_error_write(&settings->remarks[ES_ON_SPARSE_SOLVER],
+                   "leaves factors to the host, since cuDSS failed: %.900s", device->error.message);
+    device->solver = NULL;
+    return device->table->wait(device);
+}
+
 /* Each kernel that the settings allow is tested. */
 es_status es_cuda_open(int ordinal, es_gpu_settings *settings, es_device **device, es_error *error)
 {
@@ -131,13 +142,14 @@ es_status es_cuda_open(int ordinal, es_gpu_settings *settings, es_device **devic
     ES_CHECK(module->open(ordinal, device, error));
     ES_CHECK(set_speed(module, *device, &settings->rates));
     ES_CHECK(try_cusolver(module, *device, settings));
+
     if (settings->kernel != ES_KERNEL_FUSED && !module->cusparse_repeats())
         avoid_unrepeatable(settings);
     if (settings->kernel != ES_KERNEL_CUSPARSE)
         ES_CHECK(test_kernel(module, *device, false));
-    return settings->kernel == ES_KERNEL_FUSED
-               ? ES_OK
-               : drop_cusparse(module, *device, test_kernel(module, *device, true), settings);
+    if (settings->kernel != ES_KERNEL_FUSED)
+        ES_CHECK(drop_cusparse(module, *device, test_kernel(module, *device, true), settings));
+    return try_cudss(*device, settings);
 }
 
 /* The memory is that of the smallest card in common use, so that the slices fit any. */

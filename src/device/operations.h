@@ -206,6 +206,17 @@ es_status es_block_subtract(es_device *device, es_block X, es_dense S, es_block 
 es_status es_block_rotate_into(es_device *device, es_block X, es_dense S, es_block Y);
 es_status es_block_rotate(es_device *device, es_block X, es_dense S);
 
+/* Sums are so many blocks of one shape, laid out as the device's `accumulate` wants them. They are
+ * created as any block is, and are not zeroed. */
+es_status es_sums_create(es_device *device, es_block shape, int64_t count, es_block *sums);
+
+/* Return a span of `count` sums. One alone is an ordinary block. */
+es_block es_sums_span(const es_device *device, es_block sums, int64_t count, es_span span);
+
+/* Replace the sums by a block that has them side by side. Their rows fall into so many equal parts,
+ * each of which was accumulated apart. */
+es_status es_sums_join(es_device *device, es_block *sums, int64_t count, int64_t parts);
+
 /* The table's operations of the same names. */
 es_status es_block_accumulate(es_device *device, es_block X, es_dense weights, es_block Y);
 es_status es_block_sketch(es_device *device, es_block X, es_block Y);

@@ -71,6 +71,14 @@
 #define ES_RATE_GPU_CACHE 4.3        /* speed of the cache / that of the memory */
 #define ES_RATE_GPU_EIGH_COLUMN 5e-5 /* seconds / n, in a projected eigenproblem of order n */
 
+/* For cuDSS. They are assumptions. */
+#define ES_RATE_CUDSS_FACTOR 0.05 /* speed of a factorization / that of a dense product */
+#define ES_RATE_CUDSS_SOLVE                                                                        \
+    0.25 /* speed at which a solve reads the factor / that of the memory                           \
+          */
+#define ES_RATE_CUDSS_DELAY                                                                        \
+    1e-3 /* seconds / solve, and a fifth of those of a factorization, for its many launches */
+
 /* NVLink's speed one way / that of the memory. It is 0.13 to 0.17 on the data sheets of the V100,
  * A100 and H100. */
 #define ES_RATE_NVLINK 0.13

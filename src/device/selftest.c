@@ -7,11 +7,6 @@
 
 enum { ROWS = 211, WIDE = 45, LONG_ROW = 40 };
 
-/* A GPU accumulates by a batch of one product a row, and cuBLAS has had bugs in batches of over
- * 65,535. A device that has no room for this trial has none for a basis of so many rows either. */
-enum { MANY_ROWS = 70000 };
-#define MANY_ROWS_BYTES (32 * ES_MIB)
-
 /* Each trial leaves its result in a block. `width` varies from one call to the next. */
 typedef struct {
     es_device *device;
@@ -123,35 +118,30 @@ static es_status try_combine(trial *t, es_block *result)
     return es_block_subtract(t->device, X, es_dense_part(S, 1, 1, WIDE, t->width), Y);
 }
 
+/* The terms have more rows than the sums, of which the first is left out. */
 static es_status try_accumulate(trial *t, es_block *result)
 {
-    enum { TERMS = 5, SUMS = 11 };
-    int64_t width = t->width > 16 ? 32 : 16;
-    es_block whole, X, Y;
+    enum { TERMS = 5, SUMS = 12 };
+    es_status status = ES_OK;
+    es_block shape = {NULL, WIDE, t->width > 16 ? 32 : 16, .scalar = t->scalar}, X, sums;
     es_dense weights;
-    ES_CHECK(random_view(t, TERMS * (WIDE + 2L), width, &whole, &X));
-    ES_CHECK(random_view(t, WIDE, SUMS * width, result, &Y));
-    ES_CHECK(es_scratch_dense(t->device, ES_DOUBLE, SUMS, TERMS + 1, &weights));
-    es_random_normal(&t->random, weights.data, weights.rows * weights.columns);
-    return es_block_accumulate(t->device, X, es_dense_part(weights, 0, 1, SUMS, TERMS), Y);
-}
 
-/* Both terms repeat one short random block, since random numbers would take most of the time. */
-static es_status try_long_accumulate(trial *t, es_block *result)
-{
-    enum { PERIOD = 997 };
-    es_block X;
-    es_dense weights;
-    ES_CHECK(es_scratch_block(t->device, t->scalar, 2L * MANY_ROWS, t->width, &X));
-    ES_CHECK(es_block_randomize(t->device, &t->random, es_rows(X, 0, PERIOD)));
-    for (int64_t done = PERIOD; done < X.rows; done *= 2)
-        ES_CHECK(es_block_copy(t->device, es_rows(X, 0, es_min(done, X.rows - done)),
-                               es_rows(X, done, done)));
-    ES_CHECK(es_scratch_block(t->device, t->scalar, MANY_ROWS, 2 * t->width, result));
-    ES_CHECK(es_block_zero(t->device, *result));
-    ES_CHECK(es_scratch_dense(t->device, ES_DOUBLE, 2, 2, &weights));
+    ES_CHECK(es_scratch_block(t->device, t->scalar, TERMS * (WIDE + 2L), shape.columns, &X));
+    ES_CHECK(es_block_randomize(t->device, &t->random, X));
+    ES_CHECK(es_scratch_block(t->device, t->scalar, WIDE, SUMS * shape.columns, result));
+    ES_CHECK(es_scratch_dense(t->device, ES_DOUBLE, SUMS - 1, TERMS + 1, &weights));
     es_random_normal(&t->random, weights.data, weights.rows * weights.columns);
-    return es_block_accumulate(t->device, X, weights, *result);
+    ES_CHECK(es_sums_create(t->device, shape, SUMS, &sums));
+    for (int i = 0; i < SUMS; i++)
+        ES_TRY(es_block_randomize(t->device, &t->random,
+                                  es_sums_span(t->device, sums, SUMS, (es_span){i, 1})));
+    ES_TRY(es_block_accumulate(t->device, X, es_dense_part(weights, 0, 1, SUMS - 1, TERMS),
+                               es_sums_span(t->device, sums, SUMS, (es_span){1, SUMS - 1})));
+    ES_TRY(es_sums_join(t->device, &sums, SUMS, 1));
+    ES_TRY(es_block_copy(t->device, sums, *result));
+done:
+    es_block_destroy(t->device, &sums);
+    return status;
 }
 
 static es_status try_sketch(trial *t, es_block *result)
@@ -172,6 +162,33 @@ static es_status try_dots(trial *t, es_block *result)
     ES_CHECK(es_scratch_dense(t->device, ES_DOUBLE, 1, t->width, &sums));
     ES_CHECK(es_block_dots(t->device, X, Y, sums.data));
     return as_block(t, sums, result);
+}
+
+/* A GPU of a row split sends rows, here to itself, and multiplies those that arrive by a coupling.
+ */
+static es_status try_halo(trial *t, es_block *result)
+{
+    es_device *device = t->device;
+    const es_device_table *table = device->table;
+    es_block X, ghosts;
+
+    ES_CHECK(es_scratch_panel(device, t->scalar, t->width, &X));
+    ES_CHECK(es_scratch_panel(device, t->scalar, t->width, &ghosts));
+    ES_CHECK(es_scratch_panel(device, t->scalar, t->width, result));
+    if (table->send)
+        ES_CHECK(table->load(device, ES_COUPLINGS, device->matrix));
+    for (int turn = 0; turn < ES_TURNS; turn++) {
+        es_transfer transfer = {device, X, ghosts};
+        ES_CHECK(es_block_randomize(device, &t->random, X));
+        ES_CHECK(table->send ? table->send(device, turn, &transfer, 1)
+                             : es_block_copy(device, X, ghosts));
+        if (table->send)
+            ES_CHECK(table->receive(device, turn, &transfer, 1));
+        ES_CHECK(table->recur(device, table->send ? ES_COUPLINGS : ES_A,
+                              &(es_step){.product = 0.7, .previous = 1}, 1, ghosts, *result,
+                              ghosts));
+    }
+    return table->send ? table->load(device, ES_COUPLINGS, NULL) : ES_OK;
 }
 
 /* Eigenvectors have no fixed signs, so the result is the values, and then |H| made from them. */
@@ -316,9 +333,8 @@ static es_status compare_all(es_device *device, es_device *reference, bool is_co
     if (status == ES_OK && device->has_eigh)
         status = compare(device, reference, t, &(operation){"eigh", try_eigh});
     t.width = 8;
-    if (status == ES_OK && !is_complex && device->budget >= MANY_ROWS_BYTES)
-        status = compare(device, reference, t,
-                         &(operation){"accumulate over 70,000 rows", try_long_accumulate});
+    if (status == ES_OK)
+        status = compare(device, reference, t, &(operation){"halo", try_halo});
     if (status == ES_OK) /* The reference keeps the sparse one. */
         status = es_device_load(device, &dense);
     for (int i = 0; status == ES_OK && i < 4; i++) {
@@ -349,5 +365,61 @@ es_status es_device_selftest(es_device *device)
     ES_CHECK(es_cpu_open(1, &es_kernels_portable, &reference, &device->error));
     es_status status = es_device_compare(device, reference, 1);
     es_device_close(reference);
+    return status;
+}
+
+/* ---- A sparse solver ---- */
+
+/* M has 1 beside a diagonal of both signs, and S holds powers of two. */
+static double diagonal_at(int64_t row)
+{
+    return row % 3 ? 4 : -5;
+}
+
+static es_status solve_tridiagonal(es_device *device, const double *scaling, es_block X,
+                                   void **factor)
+{
+    int32_t offsets[ROWS + 1] = {0}, columns[2 * ROWS], count = 0;
+    double values[2 * ROWS];
+
+    for (int32_t row = 0; row < ROWS; offsets[++row] = count)
+        for (int32_t column = (int32_t)es_max(row - 1, 0); column <= row; column++) {
+            columns[count] = column;
+            values[count++] = column < row ? 1 : diagonal_at(row);
+        }
+    ES_CHECK(device->solver->open(device, (es_lower_triangle){ROWS, offsets, columns}, factor));
+    ES_CHECK(device->solver->factor(device, *factor, values, scaling, ROWS));
+    return device->solver->solve(device, *factor, X, true);
+}
+
+es_status es_device_selftest_solver(es_device *device)
+{
+    enum { WIDTH = 3 };
+    es_status status = ES_OK;
+    es_mark mark = es_scratch_mark(device);
+    trial t = {device, es_random_stream(1, 2), ES_DOUBLE, WIDTH};
+    double scaling[ROWS], b[ROWS][WIDTH], x[ROWS + 2][WIDTH] = {{0}}, worst = 0;
+    es_block whole, X;
+    void *factor = NULL;
+
+    for (int row = 0; row < ROWS; row++)
+        scaling[row] = 1 << row % 2;
+    ES_TRY(random_view(&t, ROWS, WIDTH, &whole, &X));
+    ES_TRY(es_block_download(device, X, (es_block){b, ROWS, WIDTH, WIDTH, ES_DOUBLE}));
+    ES_TRY(solve_tridiagonal(device, scaling, X, &factor));
+    ES_TRY(es_block_download(device, X, (es_block){x + 1, ROWS, WIDTH, WIDTH, ES_DOUBLE}));
+    for (int row = 0; row < ROWS; row++)
+        for (int j = 0; j < WIDTH; j++) {
+            double gap = (x[row][j] + x[row + 2][j]) * scaling[row] / 2 +
+                         diagonal_at(row) * x[row + 1][j] / scaling[row] - scaling[row] * b[row][j];
+            worst = fmax(worst, isnan(gap) ? INFINITY : fabs(gap));
+        }
+    if (worst > 1e-11)
+        status = ES_FAIL(&device->error, ES_ERROR_DEVICE, "its solution is off by %.1e", worst);
+done:
+    if (factor)
+        device->solver->close(device, factor);
+    es_scratch_release(device, mark);
+    es_scratch_trim(device);
     return status;
 }

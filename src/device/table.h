@@ -156,9 +156,9 @@ typedef struct {
                          es_block Y);
 
     /* X is a stack of equal terms, and Y a row of sub-blocks as wide, which is whole cache lines.
-     * On a device that `stacks_sums`, Y is a stack of them instead, and neither has gaps between
-     * its rows. Sub-block i grows by the sum over k of host(i, k), which is real, times the top of
-     * term k. */
+     * On a device that `stacks_sums`, Y is a stack of them instead, and both have all the columns
+     * of their blocks. Sub-block i grows by the sum over k of host(i, k), which is real, times the
+     * top of term k. */
     es_status (*accumulate)(es_device *device, es_block X, es_block host, es_block Y);
 
     /* Compute Y <- the sketch of the panel X, as sketch.h defines it. */
@@ -187,6 +187,29 @@ typedef struct {
     void (*close)(es_device *device);
 } es_device_table;
 
+/* The positions of a lower triangle, in compressed rows whose columns ascend. */
+typedef struct {
+    int64_t size;
+    const int32_t *offsets, *columns;
+} es_lower_triangle;
+
+/* A GPU may have a direct solver for real symmetric matrices M. */
+typedef struct {
+    /* Close the factor whatever this returns, if it has been set. */
+    es_status (*open)(es_device *device, es_lower_triangle pattern, void **factor);
+
+    /* Factor M with these values. `scaling` holds a diagonal matrix S with so many rows, or is
+     * NULL. */
+    es_status (*factor)(es_device *device, void *factor, const double *values,
+                        const double *scaling, int64_t rows);
+
+    /* Compute X <- S M^-1 S X, or M^-1 X. A complex column counts as a real one that is twice as
+     * long. */
+    es_status (*solve)(es_device *device, void *factor, es_block X, bool is_scaled);
+
+    void (*close)(es_device *device, void *factor);
+} es_sparse_solver;
+
 /* These nominal rates are for the cost model. A job should get the same plan every time, so a CPU's
  * are never timed, and a GPU's are rounded coarsely. */
 typedef struct {
@@ -207,6 +230,7 @@ typedef struct es_scratch_slot es_scratch_slot;
 
 struct es_device {
     const es_device_table *table;
+    const es_sparse_solver *solver; /* It may be NULL. */
     char name[24];
     char description[256];
     bool is_host;             /* Its memory is the host's. */

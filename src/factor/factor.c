@@ -20,15 +20,15 @@
 /* No back end would do better than this backward error. */
 #define BEST_ERROR 1e-15
 
-static const es_factor_backend *const backends[] = {&es_supernodal_backend, &es_mumps_backend,
-                                                    &es_parallel_mumps_backend};
+static const es_factor_backend *const backends[] = {&es_gpu_backend, &es_supernodal_backend,
+                                                    &es_mumps_backend, &es_parallel_mumps_backend};
 enum { BACKENDS = ES_COUNT(backends) };
 
 struct es_factor {
     es_system system;
-    es_pattern own_pattern; /* It is used if the analysis has no pattern of this form. */
-    /* A graded pencil is scaled by this on both sides. The reciprocals follow. */
-    double *scaling;
+    es_pattern own_pattern;     /* It is used if the analysis has no pattern of this form. */
+    es_combination combination; /* The present one. */
+    double largest;             /* Its largest entry, as it is scaled. */
     double row_size;  /* The size of a row of the scaled matrix, before its terms cancel. */
     int64_t limit;    /* On es_factor_bytes. */
     double tolerance; /* The backward error that a back end is allowed. */
@@ -37,16 +37,18 @@ struct es_factor {
     int holder, last;       /* The back end that holds the present factor, and the last to try. */
 };
 
-es_status es_factor_open(es_factor **factor, const es_analysis *analysis, bool has_complex_shift,
-                         int threads, es_error *error)
+static es_status open_factor(es_factor **factor, const es_analysis *analysis,
+                             bool has_complex_shift, int threads, es_device *device,
+                             es_error *error)
 {
     ES_CHECK(ES_NEW(error, *factor, 1));
     es_factor *self = *factor;
     es_system *system = &self->system;
-    *self = (es_factor){{analysis, es_form_of(analysis->pencil, has_complex_shift),
-                         has_complex_shift, &analysis->pattern, .threads = threads},
-                        .limit = INT64_MAX,
-                        .tolerance = ES_FACTOR_TOLERANCE};
+    *self =
+        (es_factor){{analysis, es_form_of(analysis->pencil, has_complex_shift), has_complex_shift,
+                     &analysis->pattern, .threads = threads, .device = device},
+                    .limit = INT64_MAX,
+                    .tolerance = ES_FACTOR_TOLERANCE};
     if (system->form == ES_FORM_GENERAL || analysis->pencil->layout) {
         system->pattern = &self->own_pattern;
         ES_CHECK(es_pattern_make(&self->own_pattern, analysis, system->form, error));
@@ -58,6 +60,18 @@ es_status es_factor_open(es_factor **factor, const es_analysis *analysis, bool h
     if (!self->states[self->last])
         return ES_INPUT_ERROR(error, "a complex shift needs MUMPS, and this build has none");
     return ES_ALLOCATE(error, system->values, (1 + has_complex_shift) * system->pattern->count);
+}
+
+es_status es_factor_open(es_factor **factor, const es_analysis *analysis, bool has_complex_shift,
+                         int threads, es_error *error)
+{
+    return open_factor(factor, analysis, has_complex_shift, threads, NULL, error);
+}
+
+es_status es_factor_open_on(es_factor **factor, es_device *device)
+{
+    return open_factor(factor, device->pencil->analysis, false, device->threads, device,
+                       &device->error);
 }
 
 void es_factor_set_threads(es_factor *factor, int threads)
@@ -101,7 +115,7 @@ void es_factor_close(es_factor **factor)
     free(self->own_pattern.rows);
     free(self->own_pattern.columns);
     free(self->system.values);
-    free(self->scaling);
+    free(self->system.scaling);
     free(self);
     *factor = NULL;
 }
@@ -147,21 +161,21 @@ static es_status equilibrate(es_factor *self, es_combination combination, es_err
     if (!es_pencil_is_graded(pencil) && es_pencil_is_definite(pencil) && !in_b)
         return ES_OK;
     self->row_size = 1;
-    if (!self->scaling)
-        ES_CHECK(ES_ALLOCATE(error, self->scaling, 2 * width));
+    if (!self->system.scaling)
+        ES_CHECK(ES_ALLOCATE(error, self->system.scaling, 2 * width));
     for (int64_t i = 0; i < rows; i++) {
         double size = fabs(combination.a) * pencil->sizes.rows[i] + b * (in_b ? in_b[i] : 1);
-        self->scaling[i] = ldexp(1, -ilogb(fmax(size, DBL_MIN)) / 2);
+        self->system.scaling[i] = ldexp(1, -ilogb(fmax(size, DBL_MIN)) / 2);
     }
-    ES_CHECK(es_layout_fill(pencil->layout, self->scaling, 1, error));
+    ES_CHECK(es_layout_fill(pencil->layout, self->system.scaling, 1, error));
     for (int step = 0; step < MAX_BALANCING_STEPS && is_unbalanced && b > pencil->sizes.small_row;
          step++) {
-        is_unbalanced =
-            balance(self->system.analysis, combination, self->scaling, self->scaling + width);
-        ES_CHECK(es_layout_fill(pencil->layout, self->scaling, 1, error));
+        is_unbalanced = balance(self->system.analysis, combination, self->system.scaling,
+                                self->system.scaling + width);
+        ES_CHECK(es_layout_fill(pencil->layout, self->system.scaling, 1, error));
     }
     for (int64_t i = 0; i < rows; i++)
-        self->scaling[width + i] = 1 / self->scaling[i];
+        self->system.scaling[width + i] = 1 / self->system.scaling[i];
     return ES_OK;
 }
 
@@ -224,6 +238,7 @@ static double largest_value(const es_factor *self)
 /* What a factor is wanted for. */
 typedef enum {
     SOLVES,
+    SOLVES_ON_HOST,
     COUNT,        /* Tiny pivots will do, if the count is clear. */
     DEFINITENESS, /* A definite matrix needs no pivoting, so the first back end decides. */
 } purpose;
@@ -242,13 +257,13 @@ static bool suffices(const es_factor *self, purpose use, const es_inertia *inert
 static es_status try_backends(es_factor *self, purpose use, es_inertia *inertia, es_error *error)
 {
     const es_system *system = &self->system;
-    double largest = largest_value(self);
+    double largest = self->largest = largest_value(self);
     double least_pivot = largest * (use == COUNT ? DBL_EPSILON * DBL_EPSILON : LEAST_PIVOT);
 
     for (self->holder = 0; self->holder < BACKENDS; self->holder++) {
         const es_factor_backend *backend = backends[self->holder];
         void *state = self->states[self->holder];
-        if (!state)
+        if (!state || (backend->solve_on_device && use != SOLVES))
             continue;
         if ((double)es_factor_bytes(self) + system->analysis->bytes > (double)self->limit)
             release_from(self, self->holder + 1);
@@ -271,8 +286,9 @@ static es_status compute(es_factor *self, es_combination combination, purpose us
 {
     const es_system *system = &self->system;
 
+    self->combination = combination;
     ES_CHECK(equilibrate(self, combination, error));
-    es_pattern_values(system->analysis, system->form, combination, self->scaling,
+    es_pattern_values(system->analysis, system->form, combination, self->system.scaling,
                       system->is_complex, system->values);
     ES_CHECK(try_backends(self, use, inertia, error));
     if (system->form == ES_FORM_DOUBLED) {
@@ -280,7 +296,8 @@ static es_status compute(es_factor *self, es_combination combination, purpose us
         inertia->negative /= 2;
     }
     inertia->is_clear &= !inertia->is_singular;
-    if (!inertia->is_clear || combination.a != 1 || system->analysis->drop > 0)
+    if (!inertia->is_clear || combination.a != 1 || system->analysis->drop > 0 ||
+        backends[self->holder]->solve_on_device)
         return ES_OK;
     return es_analysis_keep_count(system->analysis,
                                   (es_count){-creal(combination.b), inertia->negative}, error);
@@ -314,18 +331,89 @@ es_status es_factor_try_overlap(es_factor *factor, bool *is_definite, es_error *
 
 es_status es_factor_solve(es_factor *factor, es_block X, es_error *error)
 {
-    return solve(factor, X, factor->scaling, error);
+    return solve(factor, X, factor->system.scaling, error);
+}
+
+/* Set squares[j] to the squared length of column j of S X, or of S^-1 X. */
+static es_status scaled_squares(const es_factor *self, es_device *device, es_block X, bool divides,
+                                double *squares)
+{
+    const double *scaling = self->system.scaling;
+    es_block host, weights;
+
+    if (!scaling)
+        return es_block_dots(device, X, X, squares);
+    ES_CHECK(es_scratch_host(device, ES_DOUBLE, X.rows, 1, &host));
+    ES_CHECK(es_scratch_block(device, ES_DOUBLE, X.rows, 1, &weights));
+    for (int64_t i = 0; i < X.rows; i++)
+        ((double *)host.data)[i] = scaling[divides * X.rows + i] * scaling[divides * X.rows + i];
+    ES_CHECK(es_block_upload(device, host, weights));
+    return es_block_weigh_squares(device, weights, X,
+                                  (es_dense){squares, 1, X.columns, X.columns, false});
+}
+
+/* Test the backward error of each column of the solution X, as `measure` does. */
+static es_status test_solution(const es_factor *self, es_device *device, es_block given, es_block X,
+                               bool *is_good)
+{
+    es_combination terms = self->combination;
+    es_block R, T;
+    double *squares, limit = self->tolerance * self->largest;
+
+    ES_CHECK(es_scratch_block(device, X.scalar, X.rows, X.columns, &R));
+    ES_CHECK(es_scratch_block(device, X.scalar, X.rows, X.columns, &T));
+    ES_CHECK(ES_SCRATCH(device, squares, 2 * X.columns));
+    ES_CHECK(es_block_apply_scaled(device, ES_B, creal(terms.b), X, R));
+    if (terms.a != 0) {
+        ES_CHECK(es_block_apply(device, ES_A, X, T));
+        ES_CHECK(es_block_add(device, terms.a, T, 1, R));
+    }
+    if (terms.identity != 0)
+        ES_CHECK(es_block_add(device, terms.identity, X, 1, R));
+    ES_CHECK(es_block_add(device, -1, given, 1, R));
+    ES_CHECK(scaled_squares(self, device, R, false, squares));
+    ES_CHECK(scaled_squares(self, device, X, true, squares + X.columns));
+    *is_good = true;
+    for (int64_t j = 0; j < X.columns; j++)
+        *is_good &=
+            sqrt(squares[j]) <= limit * sqrt(squares[X.columns + j]) && isfinite(squares[j]);
+    return ES_OK;
+}
+
+/* Solve with the device's own solver. If that falls short, restore X, and factor on the host. */
+static es_status try_on_device(es_factor *self, es_device *device, es_block X, bool *is_solved)
+{
+    const es_factor_backend *backend = backends[self->holder];
+    es_block given;
+
+    ES_CHECK(es_scratch_block(device, X.scalar, X.rows, X.columns, &given));
+    ES_CHECK(es_block_copy(device, X, given));
+    ES_CHECK(backend->solve_on_device(self->states[self->holder], &self->system, X,
+                                      self->system.scaling));
+    ES_CHECK(test_solution(self, device, given, X, is_solved));
+    if (*is_solved)
+        return ES_OK;
+    es_analysis_remark(self->system.analysis, ES_HANDED_OVER,
+                       "a solve by %s had too large a backward error, so the next solver took over",
+                       backend->name);
+    ES_CHECK(es_block_copy(device, given, X));
+    return try_backends(self, SOLVES_ON_HOST, &(es_inertia){0}, &device->error);
 }
 
 es_status es_factor_solve_on(es_factor *factor, es_device *device, es_block X)
 {
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(device);
+    bool is_solved = false;
     es_block host;
 
     es_factor_set_threads(factor, es_device_threads(device));
     if (device->is_host)
         return es_factor_solve(factor, X, &device->error);
+    if (backends[factor->holder]->solve_on_device && X.columns)
+        ES_TRY(try_on_device(factor, device, X, &is_solved));
+    if (is_solved || !X.columns)
+        goto done;
     ES_TRY(es_scratch_host(device, X.scalar, X.rows, X.columns, &host));
     ES_TRY(es_block_download(device, X, host));
     ES_TRY(es_factor_solve(factor, host, &device->error));

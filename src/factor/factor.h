@@ -137,6 +137,11 @@ typedef struct {
 es_status es_factor_open(es_factor **factor, const es_analysis *analysis, bool has_complex_shift,
                          int threads, es_error *error);
 
+/* Open a factor for a real b, to solve for blocks on a device. If that has a solver of its own,
+ * es_factor_compute tries it first. It then gives no `negative`, which only es_factor_count is sure
+ * to. */
+es_status es_factor_open_on(es_factor **factor, es_device *device);
+
 /* Close the factor, which may be NULL, and set it to NULL. */
 void es_factor_close(es_factor **factor);
 
@@ -171,7 +176,8 @@ es_status es_factor_try_overlap(es_factor *factor, bool *is_definite, es_error *
 /* Compute X <- (a A + b B)^-1 X, on the host. X is complex if the matrices or the shift are. */
 es_status es_factor_solve(es_factor *factor, es_block X, es_error *error);
 
-/* Do what es_factor_solve does, for a block on a device. */
+/* Do what es_factor_solve does, for a block on a device. If the device's own solver leaves too
+ * large a backward error, the next back end takes over. */
 es_status es_factor_solve_on(es_factor *factor, es_device *device, es_block X);
 
 /* ---- cache.c ---- */

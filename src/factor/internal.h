@@ -46,6 +46,9 @@ typedef struct {
     const es_pattern *pattern;
     double *values;
     int threads;
+    es_device *device; /* Its blocks are solved for, or this is NULL. */
+    /* A graded pencil is scaled by this on both sides. The reciprocals follow. */
+    double *scaling;
 } es_system;
 
 /* Return the bytes that a system and its analysis's entries take. */
@@ -75,9 +78,14 @@ typedef struct {
 
     /* Give up that memory. It may factor again. */
     void (*release)(void *state);
+
+    /* Only a back end on the system's device has this, which solves for a block there. Such a back
+     * end counts no pivots. */
+    es_status (*solve_on_device)(void *state, const es_system *system, es_block X, bool is_scaled);
 } es_factor_backend;
 
-extern const es_factor_backend es_supernodal_backend, es_mumps_backend, es_parallel_mumps_backend;
+extern const es_factor_backend es_gpu_backend, es_supernodal_backend, es_mumps_backend,
+    es_parallel_mumps_backend;
 
 /* ---- mumps.c ---- */
 

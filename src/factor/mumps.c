@@ -174,5 +174,5 @@ static void release(void *state)
     *self = (helper){0};
 }
 
-const es_factor_backend es_mumps_backend = {"MUMPS", sizeof(helper), accepts, factor,
-                                            solve,   bytes,          release};
+const es_factor_backend es_mumps_backend = {"MUMPS", sizeof(helper), accepts,           factor,
+                                            solve,   bytes,          .release = release};

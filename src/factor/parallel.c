@@ -243,4 +243,4 @@ static int64_t bytes(const void *state)
 }
 
 const es_factor_backend es_parallel_mumps_backend = {
-    "parallel MUMPS", sizeof(part), accepts, factor, solve, bytes, release};
+    "parallel MUMPS", sizeof(part), accepts, factor, solve, bytes, .release = release};

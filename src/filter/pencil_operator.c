@@ -60,11 +60,12 @@ es_status es_overlap_factor(es_device *device, bool *is_definite)
     *is_definite = false;
     ES_CHECK(es_solver_cache_of(device, &cache));
     es_factor_close(&cache->overlap);
-    ES_TRY(es_factor_open(&cache->overlap, device->pencil->analysis, false, device->threads,
-                          &device->error));
+    ES_TRY(es_factor_open_on(&cache->overlap, device));
     ES_TRY(es_factor_try_overlap(cache->overlap, is_definite, &device->error));
+    if (*is_definite && device->solver) /* The host's factor has only shown that. */
+        ES_TRY(es_factor_compute_overlap(cache->overlap, 0, &(es_inertia){0}, &device->error));
 done:
-    if (!*is_definite)
+    if (status != ES_OK || !*is_definite)
         es_factor_close(&cache->overlap);
     return status;
 }

@@ -86,8 +86,7 @@ es_status es_shift_open(es_shift *shift, es_device *device, es_range range, doub
 
     ES_CHECK(es_solver_cache_of(device, &cache));
     if (!cache->shifted)
-        ES_CHECK(es_factor_open(&cache->shifted, device->pencil->analysis, false, device->threads,
-                                error));
+        ES_CHECK(es_factor_open_on(&cache->shifted, device));
     *shift =
         (es_shift){.filter = {apply, .threshold = 1, .upper_bound = INFINITY, .is_two_sided = true},
                    .factor = cache->shifted,

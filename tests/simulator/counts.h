@@ -12,9 +12,11 @@ typedef struct {
     double pageable;      /* So many of those were in host memory that is not pinned. */
     double exchanged;     /* So many bytes passed between GPUs. */
     double eigenproblems; /* cuSOLVER solved so many. */
+    double sparse_solves; /* cuDSS made so many. */
+    double handles;       /* So many of cuBLAS's were created. */
     double interruptions; /* The host allocated, freed or waited so often. */
 
-    /* These count sectors of 32 bytes, in compiled kernels and batched products. */
+    /* These count sectors of 32 bytes, in compiled kernels. */
     double requested; /* The warps' loads and stores touched so many. */
     double least;     /* Their bytes would fit in so many. */
     double moved;     /* So many passed between the cache and the memory. */

@@ -103,15 +103,3 @@ void sectors_close(sector_counter *counter)
         free(counter->sites[site].requests);
     free(counter);
 }
-
-double sectors_of(region where)
-{
-    uintptr_t sectors = 0, last = 0;
-    for (size_t row = 0; row < where.rows; row++) {
-        uintptr_t start = (uintptr_t)where.start + row * where.pitch, first = start / SECTOR;
-        uintptr_t end = (start + where.width - 1) / SECTOR;
-        sectors += end - first + (first != last);
-        last = end;
-    }
-    return (double)sectors;
-}

@@ -1,5 +1,5 @@
-/* A strict stand-in for the CUDA driver and runtime, cuBLAS, cuSPARSE and cuSOLVER, for tests
- * alone.
+/* A strict stand-in for the CUDA driver and runtime, cuBLAS, cuSPARSE, cuSOLVER and cuDSS, for
+ * tests alone.
  *
  * It allows only what the libraries promise. Device pointers are addresses that the host cannot
  * touch, and the memory behind them starts as NaN. Work waits in its stream until that is
@@ -21,11 +21,12 @@
  *         lost-source     that GPU fails as a source of copies to other GPUs
  *         poison          every GPU fails every call, with a sticky error
  *         wrong           that GPU's sparse products are slightly wrong, and it says nothing
- *         long-batch      cuBLAS counts the products of a batch in 16 bits
  *         nan             that GPU's sparse products are NaN, and it says nothing
  *         spmm-wrong      only cuSPARSE's are
  *         spmm-greedy     cuSPARSE wants more workspace than there is memory
  *         spmm-absent     cuSPARSE cannot start
+ *         cudss-wrong     cuDSS's solutions are slightly wrong, and it says nothing
+ *         cudss-full      cuDSS finds no memory
  *         busy, nocode    that GPU cannot be opened
  *         old             the driver is too old */
 #ifndef SIMULATOR_H
@@ -118,8 +119,5 @@ void launch_submit(launch call, cudaStream_t stream);
 
 /* Run the kernel's PTX, with every access checked. Return false if SIMULATOR_PTX is not set. */
 bool run_compiled(const launch *call);
-
-/* Count the sectors that a region lies in. */
-double sectors_of(region where);
 
 #endif

@@ -24,6 +24,10 @@ double es_cost_solve(const es_analysis *analysis, bool has_complex_shift, int64_
                      int threads);
 int64_t es_cost_factor_bytes(const es_analysis *analysis, bool has_complex_shift);
 
+/* Return the seconds of a real factorization, and of a solve, for blocks on this device. */
+double es_cost_factor_on(const es_device *device);
+double es_cost_solve_on(const es_device *device, int64_t columns, int threads);
+
 /* Return the bytes of the panels that inverting and applying B take. */
 int64_t es_cost_overlap_bytes(const es_device *device, int64_t width);
 
@@ -41,6 +45,11 @@ double es_cost_passes(const es_device *device, double launches, double vectors);
 /* Return the seconds of a product that reads `wide` vectors of length n and reads or writes
  * `narrow` of them. */
 double es_cost_product(const es_device *device, double wide, double narrow);
+
+/* On a GPU every launch and copy counts. Return the seconds there of the residuals of so many
+ * vectors, and of Rayleigh-Ritz on them with their residuals, but without the projected problem. */
+double es_cost_gpu_residuals(const es_device *gpu, double vectors);
+double es_cost_gpu_ritz(const es_device *gpu, double vectors);
 
 /* Return the seconds to add this many terms, each with a real weight, to each of so many vectors.
  */

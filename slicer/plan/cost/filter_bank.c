@@ -118,10 +118,12 @@ static estimate estimate_block(const es_device *device, const es_slice *slices, 
 
     double rows = (double)es_matrix_most_rows(device->matrix), height = height_of(slices, count);
     double held = (double)es_min(ES_BANK_SAMPLES, es_tapers_terms(longest, best.stride));
+    /* A GPU zeroes its bases, and at the end joins them. */
     if (device->is_host)
         best.seconds += es_cost_transfer(device, 2 * (bases + held * (double)width));
     else
-        best.seconds += es_cost_passes(device, 2 * (double)count, bases * (1 + 2 * height / rows)) +
+        best.seconds += es_cost_passes(device, 2 * (double)count + 3 * bases / (double)width,
+                                       3 * bases * (1 + 2 * height / rows)) +
                         es_cost_random(device, (double)width);
     best.term_bytes = bytes_for(device, (held + 2) * (rows + height), (double)width);
     best.bytes =
@@ -169,15 +171,7 @@ static double extraction_seconds(const es_device *device, double basis, double f
                found / (device->overlap ? 2 : 8) *
                    es_cost_product_with(device, ES_A, scalar, 16, 12);
 
-    /* Two triangles are formed by panels, and two rotations go through a copy. A is applied for the
-     * projection and for the residuals, with some passes around it. */
-    int64_t width = es_device_width(device, scalar);
-    double panel = 2.5 * (double)width, panels = ceil(found / (double)width);
-    return es_cost_product(device, basis, found) + es_cost_product(device, found, found) +
-           2 * found / panel * es_cost_product(device, fmin((found + panel) / 2, found), panel) +
-           deflation + es_cost_passes(device, 10 + 7 * panels, 13 * found + 4 * (double)width) +
-           (device->overlap ? 6 : 2) * panels *
-               es_cost_product_with(device, ES_A, scalar, width, 2);
+    return es_cost_product(device, basis, found) + deflation + es_cost_gpu_ritz(device, found);
 }
 
 /* Estimate the cost from a group's bases to its checked pairs. The bytes are beside those of the
@@ -197,9 +191,9 @@ static estimate estimate_rest(const es_device *device, const es_slice *slices, i
         double found = fmin((device->is_host ? 8 : 0) + slices[i].count * (band.high - band.low) /
                                                             fmax(own.high - own.low, 1e-300),
                             basis);
-        /* A GPU also sends its sketches, and gets the combinations. It fetches from other GPUs at
+        /* A GPU also sends its sketches. It fetches from other GPUs at
          * least as fast as it would from the host. */
-        double moved = device->is_host ? found : (2 * height + 3 * found) * basis / rows;
+        double moved = device->is_host ? found : 2 * height * basis / rows;
         double fetched = slices->bank.blocks == 1 ? 0 : (device->is_host ? 2 : 1) * basis;
         double on_host = es_cost_transfer(device, moved) + ES_RATE_BANK_SLICE +
                          2 * es_projected_seconds_with(device, scalar, found);
@@ -215,6 +209,7 @@ static estimate estimate_rest(const es_device *device, const es_slice *slices, i
     rest.seconds += rest.sketched;
     int64_t sketched =
         device->is_host ? bytes_for(device, threads * (4 * height + 12 * largest), largest) : 0;
+    most = device->is_host ? most : largest; /* A basis is there twice while it is joined. */
     rest.bytes += es_max(sketched, bytes_for(device, rows,
                                              most + 4 * (double)es_device_width(device, scalar))) +
                   2 * es_min(device->strip_bytes, bytes_for(device, rows, most));

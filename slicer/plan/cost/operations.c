@@ -77,7 +77,7 @@ double es_cost_step(const es_device *device, es_scalar scalar, int64_t columns, 
     double degree = (double)device->pencil->inverse_degree;
     return es_cost_product_with(device, ES_A, scalar, columns, passes + 12) +
            (degree ? degree * es_cost_product_with(device, ES_B, scalar, columns, 4)
-                   : es_cost_solve(device->pencil->analysis, false, columns, 1));
+                   : es_cost_solve_on(device, columns, 1));
 }
 
 /* Return how many real numbers the factor has for each in the factor of a real matrix. */
@@ -116,6 +116,36 @@ double es_cost_solve(const es_analysis *analysis, bool has_complex_shift, int64_
                ES_RATE_MUMPS_SOLVE_FIXED;
     return (ES_RATE_SOLVE_FILL * fill + ES_RATE_SOLVE_ROW * rows) * width /
            pow(threads, ES_FIT_THREAD_EXPONENT);
+}
+
+/* cuDSS orders the matrix again, and the host lists its values. */
+double es_cost_factor_on(const es_device *device)
+{
+    const es_analysis *analysis = device->pencil->analysis;
+    double size = inflation(analysis, false), entries = size * (double)analysis->most_count;
+
+    if (!device->solver)
+        return es_cost_factor(analysis, false, device->threads);
+    return ES_BETTER_ORDER * es_order_seconds(device->pencil) + 5 * ES_RATE_CUDSS_DELAY +
+           entries * (ES_RATE_FACTOR_ENTRY + 12 / device->speed.link) +
+           pow(size, 1.5) * analysis->flops / (ES_RATE_CUDSS_FACTOR * device->speed.flops);
+}
+
+/* A solve by cuDSS is transposed twice, and then tested. */
+double es_cost_solve_on(const es_device *device, int64_t columns, int threads)
+{
+    const es_analysis *analysis = device->pencil->analysis;
+    es_scalar scalar = es_device_scalar(device);
+
+    if (!device->solver)
+        return es_cost_solve(analysis, false, columns, threads) +
+               (device->is_host ? 0 : es_cost_transfer(device, 2 * (double)columns));
+    return ES_RATE_CUDSS_DELAY +
+           2 * sizeof(double) * inflation(analysis, false) * analysis->fill /
+               (ES_RATE_CUDSS_SOLVE * device->speed.stream) +
+           es_cost_passes(device, 11, 16 * (double)columns) +
+           es_cost_product_with(device, ES_A, scalar, columns, 2) +
+           (device->overlap ? es_cost_product_with(device, ES_B, scalar, columns, 2) : 0);
 }
 
 /* Pivoting adds to the analysis's estimate, and both processes hold the entries. */
@@ -157,7 +187,8 @@ double es_cost_passes(const es_device *device, double launches, double vectors)
     return launches * device->speed.latency + vectors * bytes / device->speed.stream;
 }
 
-/* About half of these products are inner ones, which are summed over any ranks. */
+/* About half of these products are inner ones, which are summed over any ranks. Each moves a small
+ * matrix to or from a GPU. */
 double es_cost_product(const es_device *device, double wide, double narrow)
 {
     es_scalar scalar = es_device_scalar(device);
@@ -166,8 +197,39 @@ double es_cost_product(const es_device *device, double wide, double narrow)
         rows * wide * narrow * (es_is_complex(scalar) ? 8 : 2) / device->speed.flops;
     double traffic =
         rows * (wide + narrow) * (double)es_scalar_bytes(scalar) / device->speed.stream;
-    return (device->is_host ? 4 : 1) * device->speed.latency + hypot(arithmetic, traffic) +
-           es_cost_sum_over_ranks(device, wide * narrow * (double)es_scalar_bytes(scalar)) / 2;
+    double projected = wide * narrow * (double)es_scalar_bytes(scalar);
+    return (device->is_host ? 4 * device->speed.latency
+                            : device->speed.latency + projected / device->speed.link) +
+           hypot(arithmetic, traffic) + es_cost_sum_over_ranks(device, projected) / 2;
+}
+
+/* Return the seconds to apply A, and B twice, to so many panels. */
+static double panel_products(const es_device *gpu, double panels)
+{
+    es_scalar scalar = es_device_scalar(gpu);
+    return (gpu->overlap ? 3 : 1) * panels *
+           es_cost_product_with(gpu, ES_A, scalar, es_device_width(gpu, scalar), 2);
+}
+
+double es_cost_gpu_residuals(const es_device *gpu, double vectors)
+{
+    double width = (double)es_device_width(gpu, es_device_scalar(gpu)),
+           panels = ceil(vectors / width);
+    return panel_products(gpu, panels) +
+           es_cost_passes(gpu, 3 + 6 * panels, 7 * vectors + 2 * width);
+}
+
+/* Two triangles are formed by panels, and the rotation goes through a copy. */
+double es_cost_gpu_ritz(const es_device *gpu, double vectors)
+{
+    double width = (double)es_device_width(gpu, es_device_scalar(gpu)),
+           panels = ceil(vectors / width);
+    double panel = fmin(2.5 * width, fmax(vectors, 1));
+
+    return es_cost_product(gpu, vectors, vectors) +
+           2 * vectors / panel * es_cost_product(gpu, (vectors + panel) / 2, panel) +
+           panel_products(gpu, panels) + es_cost_passes(gpu, 7 + panels, 6 * vectors + 2 * width) +
+           es_cost_gpu_residuals(gpu, vectors);
 }
 
 double es_cost_accumulation(const es_device *device, double terms, double vectors)
@@ -202,7 +264,8 @@ double es_cost_lanczos(const es_device *device, const es_slice *slice)
                         ES_FIT_RITZ_PRODUCTS * es_cost_product(device, found, found);
     double projected = ES_FIT_PROJECTED_SOLVES * es_projected_seconds_with(device, scalar, basis) +
                        es_projected_seconds_with(device, scalar, found);
-    double transfers = device->is_host ? es_cost_transfer(device, found + 3 * basis) : 0;
+    double transfers = device->is_host ? es_cost_transfer(device, found + 3 * basis)
+                                       : es_cost_random(device, 2 * width);
     return filter + lanczos + probe + extraction + projected + transfers;
 }
 

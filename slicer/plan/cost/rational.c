@@ -63,27 +63,46 @@ static double pairs_sought(const es_plan_context *context, const es_slice *slice
                               : count;
 }
 
+/* Three more solves try the shift. Every other step projects out the whole basis. */
+static double shift_invert_on_gpu(const es_device *gpu, const es_slice *slice)
+{
+    double basis = (double)slice->basis, width = (double)slice->width;
+    double step =
+        (gpu->overlap ? 3 * es_cost_product_with(gpu, ES_B, es_device_scalar(gpu), slice->width, 2)
+                      : 0) +
+        2 * es_cost_product(gpu, 2 * width, width) + 4 * es_cost_product(gpu, width, width) +
+        es_cost_product(gpu, basis / 2, width) + es_cost_passes(gpu, 2, 4 * width) +
+        ES_RATE_LANCZOS_STEP;
+
+    return 3 * es_cost_solve_on(gpu, slice->width, gpu->threads) + basis / width * step +
+           es_cost_random(gpu, 2 * width) + es_cost_product(gpu, basis, slice->count) +
+           (slice->is_graded ? es_cost_gpu_ritz : es_cost_gpu_residuals)(gpu, slice->count);
+}
+
+static double shift_invert_on_cpu(const es_device *cpu, const es_slice *slice)
+{
+    double basis = (double)slice->basis, width = (double)slice->width, found = slice->count;
+    double product = es_cost_product_with(cpu, ES_A, es_device_scalar(cpu), slice->width, 4);
+    double step = (cpu->overlap ? 4 : 0) * product +
+                  ES_FIT_STEP_PRODUCTS * es_cost_product(cpu, 2 * width, width) +
+                  2 * es_cost_product(cpu, basis / 2, width) + ES_RATE_LANCZOS_STEP;
+
+    return basis / width * step + es_cost_product(cpu, basis, found) +
+           (slice->is_graded ? ES_FIT_RITZ_PRODUCTS : 0) * es_cost_product(cpu, found, found) +
+           6 * found / width * product + es_cost_transfer(cpu, found + basis);
+}
+
 double es_cost_shift_invert(const es_device *device, const es_slice *slice)
 {
-    const es_analysis *analysis = device->pencil->analysis;
-    es_scalar scalar = es_device_scalar(device);
     es_range required = slice->rational.required;
-    double basis = (double)slice->basis, width = (double)slice->width, steps = basis / width,
-           found = slice->count;
-    double factorizations =
-        1 + (required.low > slice->bounds.low) + (required.high < slice->bounds.high);
-    double solve = es_cost_solve(analysis, false, slice->width, device->threads) +
-                   (device->is_host ? 0 : es_cost_transfer(device, 2 * width));
-    double product = es_cost_product_with(device, ES_A, scalar, slice->width, 4);
-    double step = (device->overlap ? 4 : 0) * product +
-                  ES_FIT_STEP_PRODUCTS * es_cost_product(device, 2 * width, width) +
-                  2 * es_cost_product(device, basis / 2, width) + ES_RATE_LANCZOS_STEP;
+    double counts = (required.low > slice->bounds.low) + (required.high < slice->bounds.high);
 
-    return factorizations * es_cost_factor(analysis, false, device->threads) +
-           slice->matvecs / width * solve + steps * step + es_cost_product(device, basis, found) +
-           (slice->is_graded ? ES_FIT_RITZ_PRODUCTS : 0) * es_cost_product(device, found, found) +
-           6 * found / width * product + 3 * es_projected_seconds_with(device, scalar, basis) +
-           (device->is_host ? es_cost_transfer(device, found + basis) : 0);
+    return es_cost_factor_on(device) +
+           counts * es_cost_factor(device->pencil->analysis, false, device->threads) +
+           slice->matvecs / (double)slice->width *
+               es_cost_solve_on(device, slice->width, device->threads) +
+           3 * es_projected_seconds_with(device, es_device_scalar(device), (double)slice->basis) +
+           (device->is_host ? shift_invert_on_cpu : shift_invert_on_gpu)(device, slice);
 }
 
 es_status es_design_shift_invert(const es_plan_context *context, int64_t degree, es_slice *slice,
@@ -114,6 +133,13 @@ es_status es_design_shift_invert(const es_plan_context *context, int64_t degree,
     return ES_OK;
 }
 
+/* A pass sends the block to the host, gets its moments, and finds their numerical range. */
+static double contour_pass_on_gpu(const es_device *gpu, double width, double basis)
+{
+    return es_cost_transfer(gpu, width + basis) + 3 * es_cost_product(gpu, basis, basis) +
+           es_cost_passes(gpu, 10, 8 * basis) + es_cost_gpu_ritz(gpu, basis);
+}
+
 double es_cost_contour(const es_device *device, const es_slice *slice)
 {
     const es_analysis *analysis = device->pencil->analysis;
@@ -131,8 +157,16 @@ double es_cost_contour(const es_device *device, const es_slice *slice)
 
     return node * (double)solves / (double)together +
            ES_RATE_HELPER_START * (double)slice->rational.factors +
-           ES_FIT_CONTOUR_PASSES * (6 * es_cost_product(device, basis, basis) +
-                                    3 * es_projected_seconds_with(device, scalar, basis));
+           (device->is_host ? 0
+                            : es_cost_random(device, (double)width + MIN_WIDTH) +
+                                  ES_FIT_CONTOUR_PROBE_STEPS *
+                                      (es_cost_transfer(device, 2 * MIN_WIDTH) +
+                                       2 * es_cost_product(device, slice->count, MIN_WIDTH) +
+                                       es_cost_passes(device, 6, 10 * MIN_WIDTH))) +
+           ES_FIT_CONTOUR_PASSES *
+               ((device->is_host ? 6 * es_cost_product(device, basis, basis)
+                                 : contour_pass_on_gpu(device, (double)width, basis)) +
+                3 * es_projected_seconds_with(device, scalar, basis));
 }
 
 static void size_contour(const es_device *device, es_slice *slice)

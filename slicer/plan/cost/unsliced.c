@@ -61,15 +61,21 @@ double es_cost_subspace(const es_device *device, const es_slice *slice)
     es_scalar scalar = es_device_scalar(device), inner = filter_scalar(device, slice);
     int64_t panel = panel_of(device, slice);
     double width = (double)slice->width;
-    double resolving = es_cost_step(device, scalar, slice->width, 12) +
-                       3.2 * es_cost_product(device, width, width) +
-                       2 * es_projected_seconds_with(device, scalar, width);
+    double resolving =
+        device->is_host ? es_cost_step(device, scalar, slice->width, 12) +
+                              3.2 * es_cost_product(device, width, width)
+                        : es_cost_gpu_ritz(device, width) + es_cost_product(device, width, width) +
+                              es_cost_passes(device, 8 * ceil(width / (double)panel), 8 * width);
+    double checking = es_cost_step(device, inner, LINE, device->is_host ? 10 : 3) +
+                      es_cost_product(device, width, LINE);
 
     return slice->subspace.filtering / (double)panel *
                es_cost_step(device, inner, panel, slice->subspace.is_mixed ? 9 : 3) +
-           (slice->subspace.rounds + 1) * resolving + es_cost_transfer(device, 4 * width) +
-           checks_of(slice) *
-               (es_cost_step(device, inner, LINE, 10) + es_cost_product(device, width, LINE));
+           (slice->subspace.rounds + 1) *
+               (resolving + 2 * es_projected_seconds_with(device, scalar, width)) +
+           (device->is_host ? es_cost_transfer(device, 4 * width)
+                            : es_cost_random(device, width + LINE)) +
+           checks_of(slice) * checking;
 }
 
 static void size_subspace(const es_plan_context *context, es_slice *slice)
@@ -80,7 +86,8 @@ static void size_subspace(const es_plan_context *context, es_slice *slice)
 
     slice->matvecs =
         slice->subspace.filtering + slice->subspace.rounds * width + 8 * checks_of(slice);
-    slice->seconds = es_cost_subspace(device, slice);
+    slice->seconds =
+        es_cost_subspace(device, slice) + es_cost_unload(device, context->storing, slice);
     slice->bytes = bytes_of(context, rows, 3 * width + 2 * (double)panel + 128) +
                    8 * bytes_of(context, width, width) + es_cost_overlap_bytes(device, panel) +
                    2 * es_min(device->strip_bytes, bytes_of(context, rows, width));

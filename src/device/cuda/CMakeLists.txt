@@ -1,6 +1,6 @@
 # The module that the library loads at run time. Nothing else links CUDA.
 add_library(es_cuda MODULE
-  blocks.c context.c cusolver.c cusparse.c descriptors.c entries.c faults.c kernels.cu libraries.c
+  blocks.c context.c cudss.c cusolver.c cusparse.c descriptors.c entries.c faults.c kernels.cu libraries.c
   matrix.c measure.c module.c peers.c recurrence.c runtime.c transfers.c
   ../../core/memory.c ../../core/status.c)
 target_include_directories(es_cuda PRIVATE ../..)

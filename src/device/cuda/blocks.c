@@ -97,24 +97,20 @@ es_status es_gpu_combine(es_device *device, double alpha, es_block X, es_block h
     return es_gpu_multiply(gpu, CUBLAS_OP_N, alpha, X, S, beta, Y);
 }
 
-/* Each row is a product of its own: the row's part of every term, side by side, times the weights.
- * cuBLAS takes all those products as one batch, in place. */
+/* A term, or a sum, is one long row of a matrix. So the whole is one product. */
 es_status es_gpu_accumulate(es_device *device, es_block X, es_block host, es_block Y)
 {
     es_gpu *gpu = (es_gpu *)device;
-    es_gpu_number one = es_gpu_number_of(host.scalar, 1);
-    cudaDataType type = es_gpu_type(host.scalar);
     es_block weights;
 
     X = es_as_real(X);
     Y = es_as_real(Y);
+    int64_t rows = Y.rows / host.rows, length = (rows - 1) * Y.stride + Y.columns;
     ES_CHECK(stage(gpu, host, &weights));
-    return ES_CUBLAS(gpu,
-                     cublasGemmStridedBatchedEx_64(
-                         gpu->blas, CUBLAS_OP_N, CUBLAS_OP_N, X.columns, weights.rows,
-                         weights.columns, &one, X.data, type, X.rows / weights.columns * X.stride,
-                         X.stride, weights.data, type, weights.stride, 0, &one, Y.data, type,
-                         X.columns, Y.stride, Y.rows, precision_of(X.scalar), CUBLAS_GEMM_DEFAULT));
+    return es_gpu_multiply(
+        gpu, CUBLAS_OP_N, 1, weights,
+        (es_block){X.data, host.columns, length, X.rows / host.columns * X.stride, X.scalar}, 1,
+        (es_block){Y.data, host.rows, length, rows * Y.stride, Y.scalar});
 }
 
 /* Y has too few entries to occupy a GPU. So each tile of X is sketched apart, and the results are

@@ -28,6 +28,10 @@ ENTRY(dots, (device, X, Y, sums), es_block X, es_block Y, double *sums)
 ENTRY(fetch, (device, owner, X, Y), const es_device *owner, es_block X, es_block Y)
 ENTRY(send, (device, turn, transfers, count), int turn, const es_transfer *transfers, int count)
 ENTRY(receive, (device, turn, transfers, count), int turn, const es_transfer *transfers, int count)
+ENTRY(open_factor, (device, pattern, state), es_lower_triangle pattern, void **state)
+ENTRY(factor, (device, state, values, by, rows), void *state, const double *values,
+      const double *by, int64_t rows)
+ENTRY(solve, (device, state, X, is_scaled), void *state, es_block X, bool is_scaled)
 ENTRY(eigh, (device, host, values), es_block host, double *values)
 
 static es_status wait_entry(es_device *device)
@@ -38,16 +42,29 @@ static es_status wait_entry(es_device *device)
     return status;
 }
 
-/* Memory is released after a failure too, whose message must stand. */
-static void release_entry(es_device *device, void *memory)
+/* Memory is given up after a failure too, whose message must stand. */
+static void give_up(es_device *device, void (*function)(es_device *, void *), void *memory)
 {
     es_error error = device->error;
     if (es_gpu_enter((es_gpu *)device) == ES_OK) {
-        es_gpu_release(device, memory);
+        function(device, memory);
         es_gpu_leave();
     }
     device->error = error;
 }
+
+static void release_entry(es_device *device, void *memory)
+{
+    give_up(device, es_gpu_release, memory);
+}
+
+static void close_factor_entry(es_device *device, void *state)
+{
+    give_up(device, es_gpu_close_factor, state);
+}
+
+const es_sparse_solver es_gpu_solver = {open_factor_entry, factor_entry, solve_entry,
+                                        close_factor_entry};
 
 const es_device_table es_gpu_table = {
     .allocate = allocate_entry,

@@ -68,3 +68,13 @@ es_status es_cusolver_check(es_gpu *gpu, cusolverStatus_t code, const char *doin
     snprintf(cause, sizeof cause, "cuSOLVER's status is %d", (int)code);
     return library_fault(gpu, code == CUSOLVER_STATUS_ALLOC_FAILED, doing, cause);
 }
+
+es_status es_cudss_check(es_gpu *gpu, int code, const char *doing)
+{
+    char cause[40];
+    if (code == ES_CUDSS_STATUS_SUCCESS)
+        return ES_OK;
+    snprintf(cause, sizeof cause, "cuDSS's status is %d", code);
+    return library_fault(gpu, code == ES_CUDSS_STATUS_ALLOC_FAILED, doing,
+                         code == ES_CUDSS_STATUS_ALLOC_FAILED ? "out of memory" : cause);
+}

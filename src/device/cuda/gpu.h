@@ -3,6 +3,7 @@
 #ifndef ES_DEVICE_CUDA_GPU_H
 #define ES_DEVICE_CUDA_GPU_H
 
+#include "device/cuda/cudss.h"
 #include "device/cuda/module.h"
 #include "device/cuda/threads.h"
 
@@ -99,10 +100,13 @@ typedef struct {
     X(cusolverDnDestroyParams) X(cusolverDnXsyevd) X(cusolverDnXsyevd_bufferSize)
 // clang-format on
 #define ES_POINTER_TO(name) __typeof__(name) *(name);
+#define ES_POINTER_WITH(name, parameters)                                                          \
+    int(*(name)) parameters; /* NOLINT(bugprone-macro-parentheses) */
 
 typedef struct {
     ES_CUSPARSE_FUNCTIONS(ES_POINTER_TO)
     ES_CUSOLVER_FUNCTIONS(ES_POINTER_TO)
+    ES_CUDSS_FUNCTIONS(ES_POINTER_WITH)
 } es_nvidia_functions;
 
 /* A library's functions may be called once it has been loaded. */
@@ -110,6 +114,7 @@ extern es_nvidia_functions es_nvidia;
 
 es_status es_load_cusparse(es_error *error);
 es_status es_load_cusolver(es_error *error);
+es_status es_load_cudss(es_error *error);
 
 /* ---- faults.c: a library's status as ours, with the message ---- */
 
@@ -117,11 +122,13 @@ es_status es_cuda_check(es_error *error, cudaError_t code, const char *doing);
 es_status es_cublas_check(es_gpu *gpu, cublasStatus_t code, const char *doing);
 es_status es_cusparse_check(es_gpu *gpu, cusparseStatus_t code, const char *doing);
 es_status es_cusolver_check(es_gpu *gpu, cusolverStatus_t code, const char *doing);
+es_status es_cudss_check(es_gpu *gpu, int code, const char *doing);
 
 #define ES_CUDA(gpu, call) es_cuda_check(&(gpu)->device.error, call, #call)
 #define ES_CUBLAS(gpu, call) es_cublas_check(gpu, call, #call)
 #define ES_CUSPARSE(gpu, call) es_cusparse_check(gpu, call, #call)
 #define ES_CUSOLVER(gpu, call) es_cusolver_check(gpu, call, #call)
+#define ES_CUDSS(gpu, call) es_cudss_check(gpu, call, #call)
 
 /* ---- context.c ---- */
 
@@ -135,8 +142,9 @@ void es_gpu_leave(void);
 
 /* ---- entries.c ---- */
 
-/* Each operation of this table enters and leaves the GPU. */
+/* Each operation of these tables enters and leaves the GPU. */
 extern const es_device_table es_gpu_table;
+extern const es_sparse_solver es_gpu_solver;
 
 /* ---- runtime.c ---- */
 
@@ -243,6 +251,14 @@ es_status es_gpu_dots(es_device *device, es_block X, es_block Y, double *sums);
 
 es_status es_gpu_start_cusolver(es_gpu *gpu);
 es_status es_gpu_eigh(es_device *device, es_block host, double *values);
+
+/* ---- cudss.c ---- */
+
+es_status es_gpu_open_factor(es_device *device, es_lower_triangle pattern, void **state);
+es_status es_gpu_factor(es_device *device, void *state, const double *values, const double *scaling,
+                        int64_t rows);
+es_status es_gpu_solve(es_device *device, void *state, es_block X, bool is_scaled);
+void es_gpu_close_factor(es_device *device, void *state);
 
 /* ---- measure.c ---- */
 

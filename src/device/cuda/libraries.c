@@ -1,5 +1,5 @@
-/* Loads cuSPARSE and cuSOLVER on first use. Each has a substitute, so the module does not link
- * them. Neither is ever unloaded. */
+/* Loads cuSPARSE, cuSOLVER and cuDSS on first use. Each has a substitute, so the module does not
+ * link them. None is ever unloaded. */
 #include "device/cuda/gpu.h"
 
 #include <dlfcn.h>
@@ -15,6 +15,7 @@ typedef struct {
 } import;
 
 #define IMPORT(name) {#name, &es_nvidia.name},
+#define IMPORT_WITH(name, parameters) IMPORT(name)
 
 es_nvidia_functions es_nvidia;
 
@@ -53,4 +54,11 @@ es_status es_load_cusolver(es_error *error)
     static const import imports[] = {ES_CUSOLVER_FUNCTIONS(IMPORT){0}};
     static bool is_loaded;
     return load(SONAME("cusolver", CUSOLVER_VER_MAJOR), imports, &is_loaded, error);
+}
+
+es_status es_load_cudss(es_error *error)
+{
+    static const import imports[] = {ES_CUDSS_FUNCTIONS(IMPORT_WITH){0}};
+    static bool is_loaded;
+    return load(ES_CUDSS_SONAME, imports, &is_loaded, error);
 }

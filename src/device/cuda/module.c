@@ -157,8 +157,11 @@ static es_status open_gpu(int ordinal, es_device **device, es_error *error)
     ES_CHECK(ES_NEW(error, gpu, 1));
     gpu->sharers = workers_per_card();
     gpu->ordinal = ordinal / gpu->sharers;
-    gpu->device =
-        (es_device){.table = &es_gpu_table, .threads = 1, .panel_bytes = ES_GPU_PANEL_BYTES};
+    gpu->device = (es_device){.table = &es_gpu_table,
+                              .threads = 1,
+                              .stacks_sums = true,
+                              .panel_bytes = ES_GPU_PANEL_BYTES};
+    gpu->device.solver = es_load_cudss(&(es_error){0}) == ES_OK ? &es_gpu_solver : NULL;
     snprintf(gpu->device.name, sizeof gpu->device.name, "cuda:%d", ordinal);
     es_status status = start(gpu);
     if (status == ES_OK) {

@@ -256,6 +256,7 @@ static es_status open_group(es_device *local, const es_pencil *pencil, bool is_b
     es_device *group = *device = &self->device;
     *group = (es_device){.table = &table,
                          .is_host = local->is_host,
+                         .stacks_sums = local->stacks_sums,
                          .matrix = &pencil->A,
                          .overlap = local->overlap ? &pencil->B : NULL,
                          .pencil = pencil};

@@ -52,4 +52,4 @@ static void release(void *state)
 }
 
 const es_factor_backend es_supernodal_backend = {
-    "the supernodal factor", sizeof(es_ldl), accepts, factor, solve, bytes, release};
+    "the supernodal factor", sizeof(es_ldl), accepts, factor, solve, bytes, .release = release};

@@ -61,6 +61,8 @@ static es_status publish(es_column_split *split, int64_t block, es_sampler *samp
 {
     es_device *device = sampler->terms.device;
 
+    for (int64_t i = 0; i < 2 * sampler->recurrence->count; i++)
+        ES_CHECK(es_sampler_join(sampler, i / 2, i % 2));
     if (!split->may_keep || split->blocks[block].kept || device->used > device->budget / 3)
         return copy_to_host(sampler, split->slices->width / split->slices->bank.blocks,
                             &split->blocks[block].bases);

@@ -102,6 +102,8 @@ static es_status take_basis(bank *self, int64_t index, bool of_sketches, es_bloc
     }
     es_basis *basis = &self->sampler.bases[index];
     es_block *own = of_sketches ? &basis->sketches : &basis->vectors;
+    *X = (es_block){0};
+    ES_CHECK(es_sampler_join(&self->sampler, index, of_sketches));
     *X = *own;
     *own = (es_block){0};
     return ES_OK;

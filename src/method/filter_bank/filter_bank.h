@@ -88,7 +88,7 @@ typedef struct {
 typedef struct {
     const es_recurrence *recurrence;
     es_terms terms;
-    es_basis *bases; /* Each slice has one, which the caller may take once it is finished. */
+    es_basis *bases; /* Each slice has one, which the caller may take once it is joined. */
 
     /* The fields from here on are private. */
     es_basis held; /* These stack the samples that wait to be added. */
@@ -104,6 +104,10 @@ void es_sampler_close(es_sampler *sampler);
 
 /* Go on until the first `count` slices have their bases, or there is another stop reason. */
 es_status es_sampler_advance(es_sampler *sampler, int64_t count);
+
+/* A basis is built as sums, one for each taper. Make the sketches, or the vectors, of a finished
+ * one an ordinary block. */
+es_status es_sampler_join(es_sampler *sampler, int64_t index, bool of_sketches);
 
 /* ---- column_split.c ---- */
 
@@ -248,7 +252,7 @@ es_window_shape es_bank_window(const es_device *device, const es_slice *slices, 
 typedef struct {
     es_device *device;
     const es_task *task;
-    es_block remainders; /* Each slice has a cache line of each row. */
+    es_block remainders; /* These are sums, one for each slice, and a cache line wide. */
     es_range *lobes;     /* The eigenvalues that each window passes. */
     double *limits;      /* A slice is complete if its remainder is shorter than this. */
 } es_window_check;

@@ -13,13 +13,13 @@
 #include <inttypes.h>
 #include <math.h>
 
-static es_status create_basis(es_basis *basis, const es_recurrence *recurrence, es_device *device,
-                              int64_t columns)
+static es_status create_basis(es_basis *basis, const es_sampler *self, int64_t tapers)
 {
-    es_scalar scalar = es_device_scalar(device);
+    es_block shape = self->terms.term;
 
-    ES_CHECK(es_block_create(device, scalar, device->matrix->rows, columns, &basis->vectors));
-    return es_block_create(device, scalar, 2 * recurrence->height, columns, &basis->sketches);
+    ES_CHECK(es_sums_create(self->terms.device, shape, tapers, &basis->vectors));
+    shape.rows = 2 * self->recurrence->height;
+    return es_sums_create(self->terms.device, shape, tapers, &basis->sketches);
 }
 
 static void destroy_basis(es_basis *basis, es_device *device)
@@ -56,7 +56,8 @@ static es_snapshots snapshots_of(const es_recurrence *design, const es_device *d
         hash = es_hash_bytes(hash, &design->slices[i].range, sizeof(es_range));
         hash = es_hash_word(hash, (uint64_t)design->slices[i].degree);
     }
-    return es_snapshots_of(device, task, (uint64_t[]){hash, (uint64_t)design->stride},
+    return es_snapshots_of(device, task,
+                           (uint64_t[]){hash + device->stacks_sums, (uint64_t)design->stride},
                            2 * sizeof hash, INFINITY);
 }
 
@@ -83,8 +84,7 @@ static es_status create_bases(es_sampler *self)
     const es_recurrence *design = self->recurrence;
 
     for (int64_t i = 0; i < design->count && !self->bases[i].vectors.data; i++)
-        ES_CHECK(create_basis(&self->bases[i], design, self->terms.device,
-                              design->tapers[i].count * self->terms.term.columns));
+        ES_CHECK(create_basis(&self->bases[i], self, design->tapers[i].count));
     return ES_OK;
 }
 
@@ -151,7 +151,7 @@ static es_status accumulate(const es_sampler *self, int64_t index, int64_t first
     const es_tapers *tapers = &self->recurrence->tapers[index];
     const es_basis *basis = &self->bases[index];
     int64_t held = es_min(self->terms.taken, tapers->terms) - first,
-            height = self->recurrence->height;
+            height = self->recurrence->height, half = basis->sketches.rows / 2;
     es_dense weights = es_dense_part(room, 0, 0, tapers->count, held);
 
     for (int64_t advanced = 1; advanced >= 0; advanced--) {
@@ -161,7 +161,7 @@ static es_status accumulate(const es_sampler *self, int64_t index, int64_t first
                              es_taper_weight(tapers, taper, first + k, advanced));
         ES_CHECK(es_block_accumulate(self->terms.device,
                                      es_rows(self->held.sketches, 0, held * height), weights,
-                                     es_rows(basis->sketches, advanced * height, height)));
+                                     es_rows(basis->sketches, advanced * half, half)));
     }
     return es_block_accumulate(self->terms.device,
                                es_rows(self->held.vectors, 0, held * self->pitch), weights,
@@ -226,4 +226,11 @@ es_status es_sampler_advance(es_sampler *sampler, int64_t count)
 done:
     es_scratch_release(device, mark);
     return status;
+}
+
+es_status es_sampler_join(es_sampler *sampler, int64_t index, bool of_sketches)
+{
+    es_basis *basis = &sampler->bases[index];
+    return es_sums_join(sampler->terms.device, of_sketches ? &basis->sketches : &basis->vectors,
+                        sampler->recurrence->tapers[index].count, 1 + of_sketches);
 }

@@ -56,15 +56,13 @@ es_window_shape es_bank_window(const es_device *device, const es_slice *slices, 
 
 es_block es_window_check_remainder(const es_window_check *check, int64_t index)
 {
-    int64_t width = es_window_width(check->remainders.scalar);
-    return es_columns(check->remainders, index * width, width);
+    return es_sums_span(check->device, check->remainders, check->task->count, (es_span){index, 1});
 }
 
 /* Add `held` samples, which start at term `first`, to the windows that reach so far. */
 static es_status accumulate(const es_window_check *self, const es_polynomial *windows,
                             es_block samples, int64_t first, es_dense weights)
 {
-    int64_t width = samples.columns;
     for (int64_t from = 0, to = 0; from < self->task->count; from = ++to) {
         for (; to < self->task->count && windows[to].degree >= first; to++)
             for (int64_t k = 0; k < weights.columns; k++)
@@ -74,7 +72,8 @@ static es_status accumulate(const es_window_check *self, const es_polynomial *wi
         if (from < to)
             ES_CHECK(es_block_accumulate(
                 self->device, samples, es_dense_part(weights, from, 0, to - from, weights.columns),
-                es_columns(self->remainders, from * width, (to - from) * width)));
+                es_sums_span(self->device, self->remainders, self->task->count,
+                             (es_span){from, to - from})));
     }
     return ES_OK;
 }
@@ -83,7 +82,7 @@ static es_status accumulate(const es_window_check *self, const es_polynomial *wi
 static es_block term_of(const es_window_check *self, es_block samples, int64_t k)
 {
     int64_t pitch = samples.rows / ES_WINDOW_SAMPLES;
-    return es_rows(samples, k % ES_WINDOW_SAMPLES * pitch, self->remainders.rows);
+    return es_rows(samples, k % ES_WINDOW_SAMPLES * pitch, self->device->matrix->rows);
 }
 
 /* Compute term k from the two before it. */
@@ -154,8 +153,9 @@ es_status es_window_check_open(es_window_check *check, es_device *device, const 
     ES_TRY(ES_NEW(&device->error, check->lobes, task->count));
     ES_TRY(ES_NEW(&device->error, check->limits, task->count));
     ES_TRY(design(check, windows, &degree));
-    ES_TRY(es_block_create(device, scalar, device->matrix->rows,
-                           task->count * es_window_width(scalar), &check->remainders));
+    ES_TRY(es_sums_create(
+        device, (es_block){NULL, device->matrix->rows, es_window_width(scalar), .scalar = scalar},
+        task->count, &check->remainders));
     ES_TRY(es_block_zero(device, check->remainders));
     ES_TRY(apply_windows(check, windows, degree));
 done:
