@@ -57,7 +57,8 @@ static void solve_split(int blocks, bool is_complex, bool (*should_stop)(void *)
 
 TEST(splits_of_each_size_find_every_pair_with_no_help)
 {
-    for (int blocks = 2; blocks <= (fault || !strcmp(kind, "cpu") ? 2 : 8); blocks *= 2)
+    for (int blocks = 2; blocks <= (fault || !strcmp(kind, "cpu") ? 2 : 8);
+         blocks += blocks < 4 ? 1 : 4)
         solve_split(blocks, blocks > 2, NULL);
 }
 

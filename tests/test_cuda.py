@@ -11,6 +11,7 @@ from pathlib import Path
 
 from structures import check_all
 from support import BUILD, PROGRAM, ROOT, ProgramTest, chain, eigenvalues, laplacian, spectrum
+from test_measures import MEASURE, Problem
 
 SHAPE = [8, 9, 10]
 REAL = ["run", "--matrix", laplacian(*SHAPE), "--interval", 1, 4]
@@ -127,15 +128,74 @@ class SimulatedMethods(Methods, OnSimulator):
         subprocess.run([BUILD / "bin" / "test_gpu_costs"], env=self.environment, check=True)
 
     def test_gpus_share_a_recurrence_by_columns(self):
-        for fault, event in (
-            ("", []),
-            ("lost:1:60", ["fault", "splits_*"]),
-            ("lost-source:1", ["", "splits_*"]),
-            ("lost:1:60", ["fault", "*_alone"]),
+        for fault, event, peers in (
+            ("", [], 8),
+            ("", [], 1),
+            ("lost:1:60", ["fault", "splits_*"], 4),
+            ("lost-source:1", ["", "splits_*"], 4),
+            ("lost:1:60", ["fault", "*_alone"], 4),
         ):
             self.use(8, fault)
+            self.environment["SIMULATOR_PEERS"] = str(peers)
             command = [BUILD / "bin" / "test_column_split", "cuda", *event]
             subprocess.run(command, env=self.environment, check=True)
+
+
+class RowSplits:
+    def row_splits(self, *arguments):
+        command = [BUILD / "bin" / "test_row_split", *map(str, arguments)]
+        subprocess.run(command, env=self.environment, check=True)
+
+
+class RealRowSplits(RowSplits, OnReal):
+    def test_all_the_gpus(self):
+        self.use(0)
+        self.row_splits(len(real_gpus()))
+
+
+# On cards this slow a launch takes no time to speak of, so even a small job splits its rows.
+SLOW = ["--gpu-rates", "[0.1, 0.1, 10]", "--gpu-kernel", "fused", "--method", "filter-bank"]
+
+
+class SimulatedRowSplits(RowSplits, OnSimulator):
+    def test_any_number_of_gpus_with_and_without_peer_access(self):
+        for count, peers in ((1, 1), (2, 1), (2, 8), (3, 1), (3, 8), (8, 1), (8, 8)):
+            with self.subTest(gpus=count, peers=peers):
+                self.use(count)
+                self.environment["SIMULATOR_PEERS"] = str(peers)
+                self.row_splits(count, "", "*" if count == 2 else "each_method*")
+                flags = ["--method", "lanczos", "--slices", count + 1, "--gpu-kernel", "fused"]
+                self.assert_complete(self.one(*REAL, *flags), VALUES)
+
+    def test_a_gpu_that_is_lost_or_wrong_in_the_middle(self):
+        for fault in ("lost:0", "lost:2", "wrong:1", "nan:1", "poison:1", "oom:1", "lost-source:1"):
+            for test in ("*no_finished_slice", "*on_the_gpus"):
+                with self.subTest(fault=fault, test=test):
+                    self.use(3, f"{fault}:6000")
+                    self.row_splits(3, "fault", test)
+
+    def test_the_planner_splits_the_rows_of_a_large_job_only(self):
+        self.use(0)
+        for side, splits in ((12, False), (75, True)):
+            job = ["--matrix", laplacian(side, side, side), "--interval", 0.6, 1, "--vectors", "false"]
+            flags = ["--devices", "cuda:0,cuda:1,cuda:2,cuda:3", "--threads", 8]
+            flags += ["--method", "filter-bank", "--gpu-rates", "[1000, 7000, 100]"]
+            self.assertEqual("splits its rows" in self.call("plan", *job, *flags).stdout, splits)
+
+
+class SimulatedMeasures(Problem, OnSimulator):
+    def test_on_one_gpu_and_on_a_row_split(self):
+        for is_complex, has_overlap, count in ((0, 1, 1), (1, 0, 1), (0, 0, 3), (1, 1, 2)):
+            job = [*self.pose(is_complex, has_overlap), *self.between(30, 130), "--vectors", False]
+            # The host takes expectations of a matrix, from a copy of the vectors.
+            for measure in (MEASURE.replace(", O: O.mtx", ""), MEASURE):
+                with self.subTest(complex=is_complex, overlap=has_overlap, measure=measure):
+                    self.use(count)
+                    summary = self.one("run", *job, *SLOW, "--slices", 1, "--measure", measure)
+                    self.assert_measures(summary, 30, 130, has_matrix="O.mtx" in measure)
+                    kinds = self.query(f"SELECT kind FROM events WHERE run = {summary['run']}")
+                    self.assertEqual(("rows",) in kinds, count > 1)
+                    self.assertEqual(summary["warnings"], [])
 
 
 class RealJobs(Jobs, OnReal):
@@ -169,6 +229,29 @@ class SimulatedJobs(Jobs, OnSimulator):
     def test_a_gpu_that_breaks_down_where_the_cpu_does_not_is_retired(self):
         self.assertEqual(self.survives(1, "nan:0:1", ("fault", "cuda:0")), {"cpu"})
         self.assertEqual(self.survives(2, "nan:1:1", ("fault", "cuda:1")), {"cuda:0", "cpu"})
+
+    def test_a_wrong_gpu_is_caught_though_its_vectors_never_reach_the_host(self):
+        self.use(2, "wrong:1:1")
+        job = [*REAL, "--slices", 4, "--gpu-kernel", "fused", "--method", "lanczos"]
+        summary = self.one(*job, "--vectors", "false")
+        self.assert_complete(summary, VALUES)
+        self.assertEqual({each["device"] for each in summary["slices"]}, {"cuda:0"})
+
+    def test_the_host_takes_over_from_cudss(self):
+        job = [*REAL, "--method", "shift-invert", "--devices", "cuda:0", "--gpu-kernel", "fused"]
+        for fault, remark in (
+            ("cudss-wrong:0", "leaves factors to the host"),
+            ("cudss-wrong:0:1", "cuDSS had too large a backward error"),
+            ("cudss-wrong:0:50", "a solve by cuDSS had too large"),
+            ("cudss-full:0:1", "cuDSS failed.*out of memory"),
+        ):
+            with self.subTest(fault):
+                self.use(1, fault)
+                summary = self.one(*job, "--slices", 1)
+                self.assert_complete(summary, VALUES)
+                self.assertEqual({each["device"] for each in summary["slices"]}, {"cuda:0"})
+                texts = self.query(f"SELECT text FROM events WHERE run = {summary['run']}")
+                self.assertRegex(str(texts), remark)
 
     def test_a_slices_own_failure_retires_no_gpu(self):
         values = sorted([0.00371 * (-3.3) ** k for k in range(9)] + [2 + k / 90 for k in range(91)])
@@ -272,18 +355,28 @@ class SimulatedStart(OnSimulator):
                 named = ["--devices", "cuda:0", "--gpu-kernel", "cusparse"]
                 self.assertIn(cause, self.call(*REAL, *named, status=2).stderr)
 
-    def test_the_module_loads_without_cusparse_and_cusolver(self):
+    def test_the_module_loads_without_cusparse_cusolver_and_cudss(self):
         self.use(1)
         (self.here / "lib").mkdir()
         for library in (BUILD / "simulator").iterdir():
-            if library.name.startswith(("libcusparse", "libcusolver")):
+            if library.name.startswith(("libcusparse", "libcusolver", "libcudss")):
                 self.write(f"lib/{library.name}", "This hides any real one.")
             else:
                 (self.here / "lib" / library.name).symlink_to(library)
         self.environment["LD_LIBRARY_PATH"] = str(self.here / "lib")
-        summary = self.one(*REAL, "--method", "lanczos", "--devices", "cuda:0")
-        self.assert_complete(summary, VALUES)
+        for method in ("shift-invert", "lanczos"):
+            summary = self.one(*REAL, "--method", method, "--devices", "cuda:0")
+            self.assert_complete(summary, VALUES)
         self.assertRegex(self.remarks(summary), "fused.*libcusparse.*host.*libcusolver")
+
+    def test_a_gpu_is_left_idle_if_the_cpu_solves_with_its_factors_sooner(self):
+        self.use(1, "cudss-full:0")
+        job = ["plan", "--matrix", laplacian(70, 75), "--interval", 1, 2, "--threads", 8]
+        job += ["--method", "shift-invert", "--gpu-rates", "[100, 300, 1]"]
+        own, chosen = self.one(*job, "--devices", "cpu"), self.one(*job)
+        self.assertGreater(len(own["devices"]), 1)
+        self.assertEqual(chosen["devices"], own["devices"])
+        self.assertEqual(self.one(*job, "--devices", "cuda:0")["devices"], ["cuda:0"])
 
     def test_a_killed_report_keeps_its_results(self):
         self.use(1)
@@ -354,8 +447,8 @@ class Kit(ProgramTest):
             self.assertEqual(done.returncode, status)
             return (self.here / name / "summary.txt").read_text()
 
-        sound = summary("sound", "", 0, "devices", "main", "rows", "workers", "cupy")
-        self.assertEqual((sound.count("    passed ("), sound.count("    skipped (")), (4, 1))
+        sound = summary("sound", "", 0, "devices", "main", "rows", "workers", "split", "cupy")
+        self.assertEqual((sound.count("    passed ("), sound.count("    skipped (")), (5, 1))
         self.assertIn("failed: main rows\n", summary("wrong", "wrong:0:1", 1, "main", "rows"))
 
 

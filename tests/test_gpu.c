@@ -1,4 +1,5 @@
 /* The device conformance suite on every GPU, simulated or real. test_cuda.py starts it. */
+#include "eigenslice.h"
 #include "simulated.h"
 #include "support.h"
 
@@ -92,12 +93,73 @@ TEST(the_callers_current_gpu_stays_current)
     assert_int_equal(current, count - 1);
 }
 
+static double handles_for_a_run(es_solver *solver, simulator_count_function *counts,
+                                const char *key, const char *value)
+{
+    double before = counts().handles;
+
+    assert_int_equal(es_solver_set(solver, key, value), ES_SUCCESS);
+    assert_int_equal(es_solver_run(solver), ES_SUCCESS);
+    assert_int_equal(es_solver_count(solver), 5);
+    return counts().handles - before;
+}
+
+TEST(a_solver_keeps_its_gpu_open_until_the_settings_change)
+{
+    simulator_count_function *counts = find_counter();
+    if (!counts) {
+        skip();
+        return;
+    }
+    es_solver *solver = es_solver_create();
+    assert_int_equal(es_solver_set(solver, "devices", "cuda:0"), ES_SUCCESS);
+    assert_int_equal(es_solver_set(solver, "lowest", "5"), ES_SUCCESS);
+    assert_int_equal(es_solver_set(solver, "method", "lanczos"), ES_SUCCESS);
+    assert_true(
+        handles_for_a_run(solver, counts, "matrix", "{model: stiffness, shape: [11, 13]}") == 1);
+    assert_true(handles_for_a_run(solver, counts, "overlap", "{model: mass, shape: [11, 13]}") ==
+                0);
+    assert_true(handles_for_a_run(solver, counts, "method", "shift-invert") == 0);
+    assert_true(handles_for_a_run(solver, counts, "gpu_kernel", "fused") == 1);
+    es_solver_destroy(solver);
+}
+
+/* The certifying counts must not come from it. */
+TEST(a_sparse_solver_on_the_gpu_takes_the_solves_and_no_count)
+{
+    simulator_count_function *counts = find_counter();
+    job *planned = job_plan_pencil(load("{model: stiffness, shape: [21, 23]}"),
+                                   load("{model: mass, shape: [21, 23]}"),
+                                   "devices=cuda:0; method=shift-invert; interval=[1, 1.5]");
+    es_device *gpu = planned->run.device_set.devices[0];
+    const es_factor_log *log = planned->run.analysis.log;
+    double solves = counts ? counts().sparse_solves : 0;
+    int64_t logged = log->count;
+    es_inertia inertia;
+    es_factor *factor;
+
+    if (gpu->solver) {
+        OK(es_factor_open_on(&factor, gpu), &gpu->error);
+        OK(es_factor_compute(factor, 1, -0.0123, &inertia, &gpu->error), &gpu->error);
+        assert_true(inertia.is_clear && log->count == logged);
+        OK(es_factor_count(factor, 0.0123, &inertia, &gpu->error), &gpu->error);
+        assert_true(inertia.negative > 0 && log->count == logged + 1);
+        es_factor_close(&factor);
+    }
+    assert_int_equal(es_run_outcome(&job_solve(planned)->run), ES_SOLVED);
+    assert_false(job_had(planned, "solver"));
+    assert_true(!counts || counts().sparse_solves > solves + 5);
+    job_free(planned);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_operation_gives_the_portable_result),
         cmocka_unit_test(a_filter_neither_allocates_nor_waits),
         cmocka_unit_test(the_callers_current_gpu_stays_current),
+        cmocka_unit_test(a_solver_keeps_its_gpu_open_until_the_settings_change),
+        cmocka_unit_test(a_sparse_solver_on_the_gpu_takes_the_solves_and_no_count),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

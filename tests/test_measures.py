@@ -61,12 +61,13 @@ class Problem(ProgramTest):
         self.assertEqual(np.shape(found), np.shape(expected))
         np.testing.assert_allclose(found, expected, atol=1e-6 * np.max(np.abs(expected)), rtol=0)
 
-    def assert_measures(self, summary, first, last):
+    def assert_measures(self, summary, first, last, has_matrix=True):
         found, x = table(summary), self.x[:, first:last]
         squares = abs(x) ** 2
         self.assert_close(found["ipr"], (squares**2).sum(0) / squares.sum(0) ** 2)
         self.assert_close(found["d"], self.d @ squares)
-        self.assert_close(found["O"], (x.conj() * (self.O @ x)).sum(0).real)
+        if has_matrix:
+            self.assert_close(found["O"], (x.conj() * (self.O @ x)).sum(0).real)
         for name, expected in (("r", self.r @ (self.B @ x)), ("entry_7", x[6])):
             own = found[name] if name in found else found[name + "_re"] + 1j * found[name + "_im"]
             self.assert_close(own, expected)

@@ -32,6 +32,9 @@ static void format_words(const es_run *run, const es_record *record, const char 
                          run->device_set.devices[i]->description);
     if (run->device_set.proxy_count)
         es_describe_line(text, "", "and %d on other ranks", run->device_set.proxy_count);
+    if (run->plan.slices->row_blocks > 1)
+        es_describe_line(text, "", "each task splits its rows among %d of them",
+                         (int)run->plan.slices->row_blocks);
     es_describe_line(text, "why", "%s", run->why);
     if (*learnt)
         es_describe_line(text, "history", "%s", learnt);
@@ -44,6 +47,9 @@ static void format_words(const es_run *run, const es_record *record, const char 
                                       : "a random probe of each slice");
     es_describe_line(text, "time", "about %s, without reading and writing",
                      es_format_seconds(record->predicted_seconds).text);
+    if (run->plan.storing > 0)
+        es_describe_line(text, "", "and about %s more on the host, if its disk writes %g GB/s",
+                         es_format_seconds(run->plan.storing).text, ES_RATE_DISK / 1e9);
     es_describe_line(text, "memory", "about %s, of %s allowed",
                      es_format_bytes(record->predicted_bytes).text,
                      es_format_bytes(run->device_set.memory).text);

@@ -76,10 +76,14 @@ static void lead_row_split(es_worker *self)
     es_status status = es_row_split_open(&split, gpus, state->row_blocks, state->round, &error);
 
     pthread_mutex_lock(&state->lock);
-    if (status == ES_OK)
+    if (status == ES_OK) {
         self->device = split.devices[0];
-    else
+        es_monitor_log(state->dispatcher->monitor, ES_QUIET, "rows",
+                       "%s to %s share the rows, under the name of the first", gpus[0]->name,
+                       gpus[state->row_blocks - 1]->name);
+    } else {
         es_drop_row_split(self, &error);
+    }
     pthread_cond_broadcast(&state->changed);
     pthread_mutex_unlock(&state->lock);
     if (status == ES_OK)

@@ -143,11 +143,6 @@ typedef struct {
 es_status es_dispatch(es_dispatcher *dispatcher, const es_slice *slices, int64_t count,
                       es_error *error);
 
-/* ---- row_splits.c ---- */
-
-/* A row split has a name such as `cuda:0-3`. */
-bool es_is_row_split_name(const char *name);
-
 /* ---- mpi/merge_steps.c ---- */
 
 /* A merge step is work on the whole merged list. The device set's host does it, or all the ranks

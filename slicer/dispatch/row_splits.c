@@ -2,9 +2,6 @@
  * lasts for one dispatch. A worker is its leader, and the GPUs keep the whole matrix meanwhile. */
 #include "dispatch/internal.h"
 
-#include <stdio.h>
-#include <string.h>
-
 int es_row_split_size(const es_device_set *device_set, const es_slice *slices, int64_t count)
 {
     int64_t size = 1;
@@ -61,10 +58,7 @@ es_status es_row_split_open(es_row_split *split, es_device *const *gpus, int cou
     ES_CHECK(ES_NEW(error, split->parts, count));
     ES_CHECK(ES_NEW(error, split->rooms, (count - 1) * round.count));
     ES_CHECK(es_team_start(&split->team, count, follow, split, &split->ranks, error));
-    ES_CHECK(open_member(split, split->ranks, error));
-    snprintf(split->devices[0]->name, sizeof split->devices[0]->name, "%.15s-%.7s", gpus[0]->name,
-             strchr(gpus[count - 1]->name, ':') + 1);
-    return ES_OK;
+    return open_member(split, split->ranks, error);
 }
 
 void es_row_split_close(es_row_split *split)
@@ -74,9 +68,4 @@ void es_row_split_close(es_row_split *split)
     es_team_join(split->team);
     free(split->parts);
     free(split->rooms);
-}
-
-bool es_is_row_split_name(const char *name)
-{
-    return strchr(name, '-') != NULL;
 }

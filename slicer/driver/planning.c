@@ -252,7 +252,7 @@ double es_run_estimated_count(const es_run *run)
 
 double es_run_nominal_seconds(const es_run *run)
 {
-    return run->plan.seconds + run->plan.storing + (run->certifies ? es_certify_seconds(run) : 0);
+    return run->plan.seconds + (run->certifies ? es_certify_seconds(run) : 0);
 }
 
 double es_run_predicted_seconds(const es_run *run)

@@ -133,7 +133,9 @@ static bool has_wrong_result(const es_run *run)
 
 static bool is_from(const es_checkpoint_header *header, const es_checkpoint_header *suspect)
 {
-    return header->rank == suspect->rank && !strcmp(header->device, suspect->device);
+    return header->rank == suspect->rank &&
+           header->is_from_row_split == suspect->is_from_row_split &&
+           !strcmp(header->device, suspect->device);
 }
 
 /* Return when the device began its last slice before the suspect whose pairs the host found right.
@@ -179,10 +181,11 @@ static es_status discard_device(es_loop *self, es_error *error)
             es_checkpoints_drop(&run->checkpoints, i);
     ES_CHECK(es_device_set_remove_failed(&run->device_set, &run->monitor, &has_changed, error));
     es_run_make_planner(run);
-    if (!es_is_row_split_name(suspect.device))
+    if (!suspect.is_from_row_split)
         return es_loop_begin_plan(self, error);
     es_monitor_log(&run->monitor, ES_WARNING, "fault",
-                   "the host finds the results of %s wrong, so each GPU will now work alone",
+                   "the host finds wrong results from the GPUs that shared the rows with %s, so "
+                   "each will now work alone",
                    suspect.device);
     return keep_rows_whole(self, error);
 }

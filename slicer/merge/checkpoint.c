@@ -116,6 +116,7 @@ void es_checkpoint_set_device(es_checkpoint_header *header, const es_device *dev
     snprintf(header->device, sizeof header->device, "%.*s", (int)strcspn(device->name, "@"),
              device->name);
     header->rank = (int64_t)device->rank * es_device_ranks(device);
+    header->is_from_row_split = es_device_is_row_split(device);
 }
 
 bool es_checkpoint_is_from_cpu(const es_checkpoint_header *header)

@@ -107,6 +107,7 @@ typedef struct {
     int64_t residuals_from; /* An es_residual_source. */
     uint64_t measure_hash;
     int64_t measure_width, has_local;
+    int64_t is_from_row_split; /* `device` led other GPUs. */
 } es_checkpoint_header;
 
 typedef struct {

@@ -24,9 +24,8 @@ static int64_t scan_part(const es_matrix *M, es_layout *layout, es_span own, es_
 }
 
 /* Each part is a span of the rows. Its ghosts are counted with the rows that lie between them. */
-static void model_matrix(const es_matrix *whole, es_layout *layout, es_matrix *part)
+static void model_matrix(const es_matrix *whole, int ranks, es_layout *layout, es_matrix *part)
 {
-    int ranks = layout->lockstep.ranks.count;
 
     *part = (es_matrix){layout->most_rows, whole->is_complex, .layout = layout};
     for (int rank = 0; rank < ranks; rank++) {
@@ -65,12 +64,10 @@ void es_row_split_model_make(es_row_split_model *model, const es_planner *planne
     model->device.budget = planner->context.budget;
     if (size == 1)
         return;
-    model->layout = (es_layout){{.ranks = {.count = size, .are_threads = true}},
-                                rows,
-                                .most_rows = (rows + size - 1) / size};
+    model->layout = es_layout_model(rows, size);
     for (es_operand operand = ES_A; operand < ES_OPERANDS && whole[operand]; operand++) {
         es_matrix *part = &model->parts[operand];
-        model_matrix(whole[operand], &model->layout, part);
+        model_matrix(whole[operand], size, &model->layout, part);
         model->device.speed.matrix_bytes[operand] *=
             (double)part->most_entries / (double)es_max(es_matrix_entries(whole[operand]), 1);
         /* Its values are there in both precisions. */
@@ -88,7 +85,7 @@ void es_row_split_add_costs(const es_device *device, es_plan *plan)
     double entries = (double)(es_matrix_most_entries(device->matrix) +
                               (device->overlap ? es_matrix_most_entries(device->overlap) : 0));
 
-    if (ranks == 1 || !es_device_lockstep(device)->ranks.are_threads)
+    if (!es_device_is_row_split(device))
         return;
     for (es_slice *slice = plan->slices; slice < plan->slices + plan->count; slice++) {
         slice->row_blocks = ranks;

@@ -86,6 +86,12 @@ static inline int es_device_ranks(const es_device *device)
     return es_lockstep_size(es_device_lockstep(device));
 }
 
+/* Return whether the ranks are the threads of a row split. */
+static inline bool es_device_is_row_split(const es_device *device)
+{
+    return es_device_lockstep(device) && es_device_lockstep(device)->ranks.are_threads;
+}
+
 static inline int es_device_own_rank(const es_device *device)
 {
     return es_lockstep_rank(es_device_lockstep(device));

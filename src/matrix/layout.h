@@ -43,6 +43,14 @@ static inline int64_t es_layout_id(const es_layout *layout, int64_t row)
 /* Return the row that has this id, or -1 if another rank has it. */
 int64_t es_layout_row(const es_layout *layout, int64_t id);
 
+/* Return a layout with no rows, from which a planner can model so many threads as ranks. */
+static inline es_layout es_layout_model(int64_t order, int threads)
+{
+    return (es_layout){{.ranks = {.count = threads, .are_threads = true}},
+                       order,
+                       .most_rows = (order + threads - 1) / threads};
+}
+
 /* Make a layout that has ranks, but no rows yet. */
 es_status es_layout_create(es_layout **layout, es_comm ranks, es_error *error);
 void es_layout_destroy(es_layout **layout);

@@ -35,16 +35,22 @@ es_snapshots es_snapshots_of(const es_device *device, const es_task *task, const
     uint64_t part =
         (uint64_t)(es_device_ranks(device) - 1) << 32 | (uint64_t)es_device_own_rank(device);
     uint64_t seed = es_hash_word(task->saving.identity + part, task->seed);
-    return (es_snapshots){task, task->saving.folder ? es_device_lockstep(device) : NULL,
-                          es_hash_bytes(seed, design, size), fmin(period, task->saving.period),
-                          es_now()};
+    return (es_snapshots){task, device, es_hash_bytes(seed, design, size),
+                          fmin(period, task->saving.period), es_now()};
+}
+
+/* Return the most of a number over the ranks. */
+static double most_of(const es_snapshots *self, double own)
+{
+    if (self->task->saving.folder)
+        es_device_reduce(self->device, ES_LARGEST_DOUBLES, &own, 1);
+    return own;
 }
 
 bool es_snapshots_are_due(const es_snapshots *snapshots)
 {
     return snapshots->task->saving.folder &&
-           es_lockstep_any(snapshots->lockstep,
-                           es_now() - snapshots->saved_at >= snapshots->period);
+           most_of(snapshots, es_now() - snapshots->saved_at) >= snapshots->period;
 }
 
 /* Each row is a record, so the checksum does not depend on the device's strips. */
@@ -121,8 +127,8 @@ int64_t es_snapshot_counter(const es_snapshots *snapshots, uint64_t key)
     int64_t counter = open_snapshot(snapshots, key, &file, &head) ? es_max(head.counter, 0) : 0;
 
     es_file_close(&file);
-    double highest = es_lockstep_most(snapshots->lockstep, (double)counter);
-    return es_lockstep_least(snapshots->lockstep, (double)counter) == highest ? counter : 0;
+    double highest = most_of(snapshots, (double)counter);
+    return -most_of(snapshots, (double)-counter) == highest ? counter : 0;
 }
 
 es_status es_snapshot_load(const es_snapshots *snapshots, es_device *device, uint64_t key,
@@ -138,7 +144,7 @@ es_status es_snapshot_load(const es_snapshots *snapshots, es_device *device, uin
         *is_whole = status == ES_OK && body.checksum == head.checksum;
     }
     es_file_close(&file);
-    *is_whole = !es_lockstep_any(snapshots->lockstep, !*is_whole);
+    *is_whole = most_of(snapshots, !*is_whole) == 0;
     return status == ES_ERROR_INPUT ? ES_OK : status;
 }
 

@@ -285,7 +285,8 @@ es_slice_result es_bare_result(es_bare_list list, const es_slice *slice);
 
 typedef struct {
     const es_task *task;
-    es_lockstep *lockstep; /* Ranks each have their own files, and use them only if all can. */
+    const es_device
+        *device; /* Its ranks each have their own files, and use them only if all can. */
     uint64_t family;
     double period, saved_at;
 } es_snapshots;

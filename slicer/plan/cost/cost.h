@@ -24,8 +24,7 @@ double es_cost_solve(const es_analysis *analysis, bool has_complex_shift, int64_
                      int threads);
 int64_t es_cost_factor_bytes(const es_analysis *analysis, bool has_complex_shift);
 
-/* Return the seconds of a real factorization, and of a solve, for blocks on this device. */
-double es_cost_factor_on(const es_device *device);
+/* Return the seconds of a solve with a real factor, for a block on this device. */
 double es_cost_solve_on(const es_device *device, int64_t columns, int threads);
 
 /* Return the bytes of the panels that inverting and applying B take. */

@@ -40,7 +40,7 @@ static double halo_seconds(const es_device *device, const es_layout *layout, dou
     double boundary = (double)layout->most_boundary * row_bytes;
     double coupling = speed->latency + (2 * boundary + ghosts) / speed->stream;
 
-    if (layout->lockstep.ranks.are_threads)
+    if (es_device_is_row_split(device))
         return fmax(coupling + fmax(neighbours * speed->latency + ghosts / speed->peer - beside, 0),
                     (2 + neighbours) * speed->latency + 2 * ES_RATE_MESSAGE - beside);
     return ES_RATE_MESSAGE +
@@ -116,19 +116,6 @@ double es_cost_solve(const es_analysis *analysis, bool has_complex_shift, int64_
                ES_RATE_MUMPS_SOLVE_FIXED;
     return (ES_RATE_SOLVE_FILL * fill + ES_RATE_SOLVE_ROW * rows) * width /
            pow(threads, ES_FIT_THREAD_EXPONENT);
-}
-
-/* cuDSS orders the matrix again, and the host lists its values. */
-double es_cost_factor_on(const es_device *device)
-{
-    const es_analysis *analysis = device->pencil->analysis;
-    double size = inflation(analysis, false), entries = size * (double)analysis->most_count;
-
-    if (!device->solver)
-        return es_cost_factor(analysis, false, device->threads);
-    return ES_BETTER_ORDER * es_order_seconds(device->pencil) + 5 * ES_RATE_CUDSS_DELAY +
-           entries * (ES_RATE_FACTOR_ENTRY + 12 / device->speed.link) +
-           pow(size, 1.5) * analysis->flops / (ES_RATE_CUDSS_FACTOR * device->speed.flops);
 }
 
 /* A solve by cuDSS is transposed twice, and then tested. */

@@ -63,6 +63,19 @@ static double pairs_sought(const es_plan_context *context, const es_slice *slice
                               : count;
 }
 
+/* cuDSS orders the matrix again, and the host lists its values. */
+static double factor_seconds(const es_device *device)
+{
+    const es_analysis *analysis = device->pencil->analysis;
+    double size = device->matrix->is_complex ? 4 : 1, entries = size * (double)analysis->most_count;
+
+    if (!device->solver)
+        return es_cost_factor(analysis, false, device->threads);
+    return ES_BETTER_ORDER * es_order_seconds(device->pencil) + 5 * ES_RATE_CUDSS_DELAY +
+           entries * (ES_RATE_FACTOR_ENTRY + 12 / device->speed.link) +
+           pow(size, 1.5) * analysis->flops / (ES_RATE_CUDSS_FACTOR * device->speed.flops);
+}
+
 /* Three more solves try the shift. Every other step projects out the whole basis. */
 static double shift_invert_on_gpu(const es_device *gpu, const es_slice *slice)
 {
@@ -97,7 +110,7 @@ double es_cost_shift_invert(const es_device *device, const es_slice *slice)
     es_range required = slice->rational.required;
     double counts = (required.low > slice->bounds.low) + (required.high < slice->bounds.high);
 
-    return es_cost_factor_on(device) +
+    return factor_seconds(device) +
            counts * es_cost_factor(device->pencil->analysis, false, device->threads) +
            slice->matvecs / (double)slice->width *
                es_cost_solve_on(device, slice->width, device->threads) +

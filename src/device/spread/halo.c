@@ -152,7 +152,7 @@ static es_status take_steps(stepper *self, const es_step *steps, int64_t count, 
     es_status status = ES_OK;
     es_mark mark = es_scratch_mark(self->local);
 
-    if (!self->local->is_host && self->layout->lockstep.ranks.are_threads) {
+    if (!self->local->is_host && es_device_is_row_split(&self->group->device)) {
         for (int64_t k = 0; k < count; k++)
             ES_CHECK(step_among_peers(self, &steps[k], k % 2 ? Y : X, k % 2 ? X : Y, Z));
         return ES_OK;
