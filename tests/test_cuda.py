@@ -177,7 +177,15 @@ class SimulatedRowSplits(RowSplits, OnSimulator):
     def test_the_planner_splits_the_rows_of_a_large_job_only(self):
         self.use(0)
         for side, splits in ((12, False), (75, True)):
-            job = ["--matrix", laplacian(side, side, side), "--interval", 0.6, 1, "--vectors", "false"]
+            job = [
+                "--matrix",
+                laplacian(side, side, side),
+                "--interval",
+                0.6,
+                1,
+                "--vectors",
+                "false",
+            ]
             flags = ["--devices", "cuda:0,cuda:1,cuda:2,cuda:3", "--threads", 8]
             flags += ["--method", "filter-bank", "--gpu-rates", "[1000, 7000, 100]"]
             self.assertEqual("splits its rows" in self.call("plan", *job, *flags).stdout, splits)

@@ -30,7 +30,7 @@ ES_API const char *es_version(void);
 /* Create a solver, or return NULL if memory is short. */
 ES_API es_solver *es_solver_create(void);
 
-/* Free the solver and its results. The solver may be NULL. */
+/* Free the solver and its results, and close the GPUs that it has used. The solver may be NULL. */
 ES_API void es_solver_destroy(es_solver *solver);
 
 /* Set a job key to a value written as in a job file: ("interval", "[0.6, 1.2]"). Both strings are

@@ -368,7 +368,16 @@ static es_status try_grouping(es_constraints constraints, int used, int size, es
     return status;
 }
 
-/* The first plan is for the GPUs as they are. Fewer are tried until that is clearly slower. */
+static bool has_one_method(const es_plan *plan)
+{
+    for (int64_t i = 1; i < plan->count; i++)
+        if (plan->slices[i].method != plan->slices->method)
+            return false;
+    return true;
+}
+
+/* The first plan is for the GPUs as they are. If it has one method the others keep that, since
+ * Lanczos is slow to design. Fewer GPUs are tried until that is clearly slower. */
 static es_status plan_any_grouping(const es_constraints *constraints, es_plan *plan)
 {
     const es_planner *planner = constraints->planner;
@@ -378,11 +387,14 @@ static es_status plan_any_grouping(const es_constraints *constraints, es_plan *p
     if (!planner->may_regroup || planner->fast_devices < count ||
         es_spec_factors(&constraints->spec))
         return ES_OK;
+    es_constraints later = *constraints;
+    if (has_one_method(plan) && es_plan_fits(planner, plan))
+        later.spec.method = (es_per_slice){.number = plan->slices->method};
     for (int used = count; used > 0; used--) {
         double least = used == count ? plan->seconds + plan->storing : INFINITY;
         for (int size = used == count ? 2 : 1; size <= es_min(used, largest); size++)
             if (used % size == 0)
-                ES_CHECK(try_grouping(*constraints, used, size, plan, &least));
+                ES_CHECK(try_grouping(later, used, size, plan, &least));
         if (least > ES_FIT_FEWER_GPUS_GIVE_UP * (plan->seconds + plan->storing))
             break;
     }

@@ -63,8 +63,8 @@
  */
 #define ES_RATE_FIRST_TOUCH                                                                        \
     2e-10 /* seconds / byte that one thread copies to new memory, or to a file */
-#define ES_RATE_ROW_SPLIT 6e-8 /* seconds / entry of a GPU's part, to make that part */
-#define ES_RATE_DISK 2e9       /* bytes / second */
+#define ES_RATE_ROW_SPLIT 3.5e-8 /* seconds / entry of a GPU's part, to make that part */
+#define ES_RATE_DISK 2e9         /* bytes / second */
 
 /* For GPUs, whose other rates are measured when they open. They are assumptions. */
 #define ES_RATE_GPU_LAUNCH 6e-6      /* seconds / launch */
