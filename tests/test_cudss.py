@@ -21,9 +21,10 @@ int main(void)
     double values[] = {1};
     return cudssConfigCreate((void *)&config) ||
            cudssConfigSet(config, ES_CUDSS_CONFIG_MATCHING_ALG, &none, sizeof none) ||
-           cudssMatrixCreateDn((void *)&block, 1, 1, 1, values, CUDA_R_64F, ES_CUDSS_LAYOUT_COL_MAJOR) ||
-           cudssMatrixCreateCsr((void *)&matrix, 1, 1, 1, offsets, NULL, columns, values, CUDA_R_32I,
-                                CUDA_R_32I, CUDA_R_64F, ES_CUDSS_MTYPE_SYMMETRIC,
+           cudssMatrixCreateDn((void *)&block, 1, 1, 1, values, CUDA_R_64F,
+                               ES_CUDSS_LAYOUT_COL_MAJOR) ||
+           cudssMatrixCreateCsr((void *)&matrix, 1, 1, 1, offsets, NULL, columns, values,
+                                CUDA_R_32I, CUDA_R_32I, CUDA_R_64F, ES_CUDSS_MTYPE_SYMMETRIC,
                                 ES_CUDSS_MVIEW_LOWER, ES_CUDSS_BASE_ZERO) ||
            cudssMatrixDestroy(block) || cudssMatrixDestroy(matrix) || cudssConfigDestroy(config);
 }

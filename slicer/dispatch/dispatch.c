@@ -24,7 +24,7 @@ static int64_t pick(const es_dispatch_state *state, int index)
 
 static int local_workers(const es_dispatch_state *state)
 {
-    return state->dispatcher->device_set->count / state->row_blocks;
+    return state->dispatcher->device_set->count / (int)state->row_blocks;
 }
 
 static void finish_writing(es_worker *self)
@@ -73,7 +73,8 @@ static void lead_row_split(es_worker *self)
         state->dispatcher->device_set->devices + (self - state->workers) * state->row_blocks;
     es_row_split split;
     es_error error;
-    es_status status = es_row_split_open(&split, gpus, state->row_blocks, state->round, &error);
+    es_status status =
+        es_row_split_open(&split, gpus, (int)state->row_blocks, state->round, &error);
 
     pthread_mutex_lock(&state->lock);
     if (status == ES_OK) {
@@ -165,7 +166,7 @@ static es_status prepare(es_dispatch_state *state, const es_slice *slices, int64
             (es_saving){dispatcher->checkpoints->folder, dispatcher->checkpoints->identity,
                         dispatcher->save_period};
     state->row_blocks = es_row_split_size(dispatcher->device_set, slices, count);
-    state->count = count_devices(dispatcher, slices, count) / state->row_blocks;
+    state->count = count_devices(dispatcher, slices, count) / (int)state->row_blocks;
     ES_CHECK(ES_NEW(state->error, state->workers, state->count));
     ES_CHECK(ES_NEW(state->error, state->schedules, state->count));
     for (int i = 0; i < state->count; i++) {

@@ -128,7 +128,8 @@ struct es_dispatch_state {
     es_worker *workers; /* This process's devices come first, and then the proxies. */
     es_device_schedule *schedules;
     int count, busy;
-    int row_blocks; /* Each worker has this many devices. If that is over 1, they form a row split.
+    int64_t
+        row_blocks; /* Each worker has this many devices. If that is over 1, they form a row split.
                      */
     es_task round;  /* All the slices, with what their tasks have in common. */
     bool has_cpu;   /* One of this process's devices is a CPU. */

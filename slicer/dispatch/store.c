@@ -90,14 +90,15 @@ static void catch_up(es_dispatch_state *state, int64_t room, double *seconds)
 
 /* ---- Storing ---- */
 
-/* Check the vectors and drop most of them, or test the check that a GPU has made. */
+/* Check the vectors and drop most of them, or test the check that a GPU has made. That test takes
+ * only a few vectors, and cannot be left out, so it has no budget. */
 static es_status discard(es_worker *self, es_device *host, es_block X)
 {
     es_finished_slice *finished = &self->finished;
     bool stands_in = !host->pencil;
 
     if (stands_in) {
-        host->budget = room_of(self, host);
+        host->budget = finished->sums.columns ? INT64_MAX : room_of(self, host);
         es_cpu_borrow(host, self->state->dispatcher->device_set->host);
     }
     ES_CHECK(finished->sums.columns
@@ -227,7 +228,7 @@ es_status es_worker_keep(es_worker *self, const es_slice *slice, const es_slice_
         return store(self, device, &self->file_seconds);
     ES_CHECK(es_finished_slice_unload(finished, device, self->state->dispatcher->checkpoints));
 
-    es_device all = {.threads = device->threads * self->state->row_blocks};
+    es_device all = {.threads = device->threads * (int)self->state->row_blocks};
     es_status status = es_background_start(&self->writer, &all, 1, store_copy, self);
     if (status != ES_OK)
         device->error = all.error;

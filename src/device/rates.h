@@ -59,25 +59,23 @@
 #define ES_RATE_SQUARE_PRODUCT 1.6    /* speed of a square product / that of a skinny one */
 #define ES_RATE_USER_PRODUCT 40.0     /* passes over the vectors / caller's product */
 
-/* For the work of the host beside GPUs. The first two were measured, and the last is an assumption.
- */
-#define ES_RATE_FIRST_TOUCH                                                                        \
-    2e-10 /* seconds / byte that one thread copies to new memory, or to a file */
-#define ES_RATE_ROW_SPLIT 3.5e-8 /* seconds / entry of a GPU's part, to make that part */
-#define ES_RATE_DISK 2e9         /* bytes / second */
+/* For the work of the host beside GPUs, on one thread. They were timed once, and no script fits
+ * them. */
+#define ES_RATE_FIRST_TOUCH 2e-10 /* seconds / byte copied to new memory, or to a file */
+#define ES_RATE_ROW_SPLIT 3.5e-8  /* seconds / entry of a GPU's part, to make that part */
+
+/* An assumption. */
+#define ES_RATE_DISK 2e9 /* bytes written / second */
 
 /* For GPUs, whose other rates are measured when they open. They are assumptions. */
 #define ES_RATE_GPU_LAUNCH 6e-6      /* seconds / launch */
 #define ES_RATE_GPU_CACHE 4.3        /* speed of the cache / that of the memory */
 #define ES_RATE_GPU_EIGH_COLUMN 5e-5 /* seconds / n, in a projected eigenproblem of order n */
 
-/* For cuDSS. They are assumptions. */
+/* For cuDSS. They are assumptions. A factorization has five times the delay of a solve. */
 #define ES_RATE_CUDSS_FACTOR 0.05 /* speed of a factorization / that of a dense product */
-#define ES_RATE_CUDSS_SOLVE                                                                        \
-    0.25 /* speed at which a solve reads the factor / that of the memory                           \
-          */
-#define ES_RATE_CUDSS_DELAY                                                                        \
-    1e-3 /* seconds / solve, and a fifth of those of a factorization, for its many launches */
+#define ES_RATE_CUDSS_SOLVE 0.25  /* speed of reading the factor / that of the memory */
+#define ES_RATE_CUDSS_DELAY 1e-3  /* seconds / solve, for its many launches */
 
 /* NVLink's speed one way / that of the memory. It is 0.13 to 0.17 on the data sheets of the V100,
  * A100 and H100. */

@@ -146,8 +146,8 @@ es_status es_follow_tasks_in(es_slice *room, es_device *device, const es_checkpo
     es_thread_settings threads = es_threads_enter(device->threads);
     order heard = {0};
 
-    while (!self.lockstep->is_broken && (status = share_order(device, &heard)) == ES_OK &&
-           heard.type == SOLVE) {
+    while (self.lockstep && !self.lockstep->is_broken &&
+           (status = share_order(device, &heard)) == ES_OK && heard.type == SOLVE) {
         device->budget = heard.budget;
         status = solve(&self, (es_task){room, heard.count, all->seed, .start = all->start,
                                         .saving = all->saving});
