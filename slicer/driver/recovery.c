@@ -105,9 +105,9 @@ static es_status keep_rows_whole(es_loop *self, es_error *error)
     return replan(self, error);
 }
 
-/* A GPU said that each of its pairs met the tolerance. The merge has recomputed their residuals on
- * the host, for the same normalized pencil and with no weights. Return the earliest checkpoint that
- * fails. */
+/* A GPU said that each of its pairs met the tolerance. The host has recomputed their residuals, for
+ * the same normalized pencil and with no weights, or has tested those of vectors that stayed on the
+ * GPU. Return the earliest checkpoint that fails. */
 static const es_checkpoint_header *find_wrong_result(const es_run *run)
 {
     es_plan_context context = run->planner.context;

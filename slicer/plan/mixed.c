@@ -1,5 +1,5 @@
-/* Plans that factor on the CPU while the GPUs apply polynomials. A factor stays on the host, so
- * either alone would leave one kind of device idle. */
+/* Plans that factor on the CPU while the GPUs apply polynomials. Either alone would leave one kind
+ * of device mostly idle. */
 #include "plan/planner.h"
 
 enum { BALANCING_ROUNDS = 3 };
