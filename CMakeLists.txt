@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(Eigenslice VERSION 0.2.0 LANGUAGES C
+project(Eigenslice VERSION 0.3.0 LANGUAGES C
         DESCRIPTION "A spectrum-slicing eigensolver and batch orchestrator")
 
 option(EIGENSLICE_TESTS "Build the tests and benchmarks, if cmocka is found" ON)

@@ -1,4 +1,4 @@
-# Over a thousand eigenvalues of the Laplacian on a 20 x 21 x 23 box.
-name: quickstart
-matrix: {model: laplacian, shape: [20, 21, 23]}
-interval: [0, 3]
+# The lowest quarter of the states of a disordered crystal, and how localized each is.
+matrix: {model: anderson, shape: [20, 21, 23], disorder: 12}
+interval: [-inf, -3]
+measure: {ipr: true}

@@ -4,7 +4,8 @@ add_library(es_driver STATIC ${sources})
 target_include_directories(es_driver PUBLIC . include)
 target_link_libraries(es_driver PUBLIC es_numerics Threads::Threads)
 
-add_library(es_api OBJECT api/api.c api/store.c)
+sources_in(sources api)
+add_library(es_api OBJECT ${sources})
 target_link_libraries(es_api PUBLIC es_driver)
 
 add_library(eigenslice SHARED)

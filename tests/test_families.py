@@ -3,6 +3,7 @@
 import cmath
 import math
 import os
+import re
 import threading
 import unittest
 from pathlib import Path
@@ -22,6 +23,19 @@ class Sums(ProgramTest):
         for summary in self.objects("run", self.write("jobs/sum.yaml", job)):
             factor = summary["point"]["matrix.W"]
             self.assert_complete(summary, [factor * value for value in spectrum([30])[:3]])
+
+    def test_files_are_found_from_a_job_that_is_named_by_a_relative_path(self):
+        for name in ("jobs/a_hr.dat", "jobs/b_hr.dat", "c_hr.dat"):
+            self.write(name, HOPPINGS)
+        job = "matrix: {bloch: a_hr.dat}\nlowest: 2\nsweep:\n  matrix.k: [[0, 0, 0], [1, 0, 0]]\n"
+        self.write("jobs/k.yaml", job)
+        self.write("jobs/files.yaml", job + "  matrix.bloch: '*_hr.dat'\n")
+        flag = ("--matrix", "{bloch: c_hr.dat}")
+        for count, arguments in (2, ["k.yaml"]), (4, ["files.yaml"]), (2, ["k.yaml", *flag]):
+            points = self.objects("run", f"jobs/{arguments[0]}", *arguments[1:])
+            self.assertEqual(len(points), count)
+            for point in points:
+                self.assert_complete(point, [-8.1, 8.1])
 
     def test_refusals_name_their_cause(self):
         self.write("a.mtx", chain(30))
@@ -69,6 +83,20 @@ class Sweeps(ProgramTest):
         self.assertAlmostEqual(means[0]["gap_ratio"], 0.53, delta=0.025)
         self.assertAlmostEqual(means[-1]["gap_ratio"], 0.39, delta=0.025)
         self.assertEqual([m["ipr"] for m in means], sorted(mean["ipr"] for mean in means))
+
+    def test_a_seed_is_not_the_axis_of_a_plot(self):
+        job = "matrix: {model: anderson, shape: [20]}\nlowest: 1\n"
+        job += "sweep: {matrix.disorder: [1, 2], matrix.seed: [1, 2, 3]}\n"
+        self.call("run", self.write("job.yaml", job))
+        page = self.here / self.call("report", "last").stdout.strip()
+        self.assertRegex(page.read_text(), r"<text[^>]*>matrix.disorder</text>")
+
+    def test_the_estimate_in_a_stiff_spectrum_adds_up_to_about_the_list(self):
+        self.call("run", ROOT / "config/cantilever.yaml")
+        page = self.here / self.call("report", "last").stdout.strip()
+        bins = re.findall(r"(\d+) found, ([\d.]+) estimated", page.read_text())
+        self.assertEqual(sum(int(found) for found, _ in bins), 8)
+        self.assertAlmostEqual(sum(float(estimate) for _, estimate in bins), 8, delta=3)
 
     def test_the_xx_chain_is_free_fermions(self):
         model = "{model: heisenberg, sites: 9, anisotropy: 0}"

@@ -154,8 +154,8 @@ TEST(a_device_that_is_consistently_wrong_gives_no_value)
     job_free(planned);
 }
 
-/* The probes and the check's block are uploaded first. Each later block loses one eigenvector of a
- * diagonal matrix. */
+/* The test vectors and the check's block are uploaded first. Each later block loses one eigenvector
+ * of a diagonal matrix. */
 static es_status hold_back(es_device *device, es_block host, es_block X)
 {
     ES_CHECK(honest.upload(device, host, X));

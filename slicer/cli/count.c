@@ -18,7 +18,7 @@ static es_result count_job(const es_job *job, es_sequence *sequence, const es_ar
     ES_TRY(es_pencil_load(es_options_input(&options), &pencil, &monitor, &error));
     ES_TRY(es_run_plan(&run,
                        (es_run_input){&options, &pencil, .monitor = monitor, .started = es_now(),
-                                      .only_counts = true},
+                                      .goal = ES_GOAL_COUNTS},
                        &error));
     ES_TRY(es_run_count_below(&run, arguments->numbers, arguments->number_count, counts, &error));
     for (int i = 0; i < arguments->number_count; i++) {

@@ -110,7 +110,7 @@ static es_status prepare(void *context, const es_options *options, es_pencil *pe
                             .monitor = {.event = es_console_event},
                             .world = self->world,
                             .started = es_now(),
-                            .wants_curve = true};
+                            .goal = ES_GOAL_DENSITY};
     return ES_OK;
 }
 

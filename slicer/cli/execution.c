@@ -194,7 +194,7 @@ static es_status prepare(void *context, const es_options *options, es_pencil *pe
                             self->started,
                             self->earlier.total,
                             .keeps_vectors = self->keeps_vectors,
-                            .only_plans = self->only_plans};
+                            .goal = self->goal};
     return ES_OK;
 }
 

@@ -26,7 +26,7 @@ typedef struct {
     es_seconds earlier; /* Earlier executions of the run took this long. */
     double started;
     bool is_planned, keeps_vectors;
-    bool only_plans;     /* This process will solve nothing. */
+    es_run_goal goal;
     es_warm_start *warm; /* The last problem of a sequence left this. It may be NULL. */
     /* A point of a sweep has no ledger and prints nothing but warnings. It may take what it can
      * from the point that was solved before it. */

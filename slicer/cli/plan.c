@@ -78,7 +78,7 @@ typedef struct {
 static es_result plan_and_add(const es_job *job, const es_arguments *arguments, totals *sum)
 {
     es_status status = ES_OK;
-    es_execution self = {arguments->world, .started = es_now(), .only_plans = true};
+    es_execution self = {arguments->world, .started = es_now(), .goal = ES_GOAL_PLAN};
     es_text text = {0};
 
     ES_TRY((es_arguments_own(arguments, "save") ? es_saved_plan_save : plan_only)(&self,

@@ -14,7 +14,7 @@ enum {
      */
     GROWTH = 32,
     LEAST_MIB = 128,
-    TERMS_SHARE = 10, /* The files of a sum may stay in this fraction of the memory. */
+    CACHE_SHARE = 10, /* The files of a sum may stay in this fraction of the memory. */
     /* A point under this size waits for the disk about as long as it computes, so several workers
        share a core. */
     TINY_KIB = 512,
@@ -28,11 +28,11 @@ typedef struct {
     _Atomic int64_t next;
     bool *needs_more; /* Such a point failed within a worker's share, and is tried again alone. */
     pthread_mutex_t lock;
-    es_term_cache terms;
-} team;
+    es_matrix_cache cache;
+} pool_state;
 
 typedef struct {
-    team *team;
+    pool_state *state;
     int index;
     pthread_t thread;
     es_warm_start warm;
@@ -41,7 +41,7 @@ typedef struct {
 
 static void take_share(const worker *self, es_options *options)
 {
-    const team *all = self->team;
+    const pool_state *all = self->state;
     if (all->workers == 1)
         return;
     options->threads = options->threads ? es_min(options->threads, all->threads) : all->threads;
@@ -50,7 +50,7 @@ static void take_share(const worker *self, es_options *options)
         {all->gpus.count ? all->gpus.items[self->index] : (es_device_name){ES_DEVICE_CPU, 0}}, 1};
 }
 
-static es_status check_inputs(team *all, const es_options *options, es_error *error)
+static es_status check_inputs(pool_state *all, const es_options *options, es_error *error)
 {
     pthread_mutex_lock(&all->lock);
     es_status status = es_inputs_check(&all->pool->sweep->inputs, options, error);
@@ -61,7 +61,7 @@ static es_status check_inputs(team *all, const es_options *options, es_error *er
 /* The files are checked again once they have been read, in case they changed meanwhile. */
 static es_status execute(worker *self, es_execution *execution, es_batch *batch)
 {
-    const es_pool *pool = self->team->pool;
+    const es_pool *pool = self->state->pool;
     es_record *record = &execution->record;
 
     ES_CHECK(es_folder_hold(&execution->folder, record->folder, &execution->error));
@@ -71,17 +71,17 @@ static es_status execute(worker *self, es_execution *execution, es_batch *batch)
     execution->earlier = record->seconds;
     ES_CHECK(es_execution_read_job(execution, pool->flags, pool->keeps_time_limit, batch));
     take_share(self, &batch->jobs->options);
-    batch->jobs->options.format_options.terms = &self->team->terms;
-    ES_CHECK(check_inputs(self->team, &batch->jobs->options, &execution->error));
+    batch->jobs->options.format_options.cache = &self->state->cache;
+    ES_CHECK(check_inputs(self->state, &batch->jobs->options, &execution->error));
     ES_CHECK(es_execution_plan(execution, &batch->jobs->options));
-    ES_CHECK(check_inputs(self->team, &batch->jobs->options, &execution->error));
+    ES_CHECK(check_inputs(self->state, &batch->jobs->options, &execution->error));
     ES_CHECK(es_execution_finish(execution));
     return es_run_hand_on(&execution->run, &self->warm, &execution->error);
 }
 
 static void solve_point(worker *self, int64_t at)
 {
-    team *all = self->team;
+    pool_state *all = self->state;
     es_pool *pool = all->pool;
     es_record *point = &pool->sweep->points[pool->points[at]];
     es_execution execution = {pool->world,         .record = *point, .started = es_now(),
@@ -114,7 +114,7 @@ static void solve_point(worker *self, int64_t at)
 static void *work(void *context)
 {
     worker *self = context;
-    team *all = self->team;
+    pool_state *all = self->state;
 
     for (int64_t first; (first = atomic_fetch_add(&all->next, all->chunk)) < all->pool->count;) {
         if (all->workers > 1) /* Its neighbour must not depend on which worker came first. */
@@ -159,7 +159,7 @@ int64_t es_pool_room(const es_pool *pool)
 
 /* A rank chooses among its GPUs as it does for any run, so it is one worker. A sweep over threads
  * or devices is made to compare their times, so its points take turns. */
-static void form(team *all, const es_options *options)
+static void form(pool_state *all, const es_options *options)
 {
     const es_pool *pool = all->pool;
     uint64_t identities[ES_MAX_DEVICES];
@@ -181,14 +181,15 @@ static void form(team *all, const es_options *options)
     all->workers = es_max(es_min(es_min(all->workers, pool->count), es_pool_room(pool)), 1);
     all->threads = es_max(threads / all->workers, 1);
     all->memory = es_device_set_memory(&pool->world, es_options_devices(options)) / all->workers;
-    all->terms.room = all->memory * all->workers / TERMS_SHARE;
+    all->cache.room = all->memory * all->workers / CACHE_SHARE;
     all->chunk = es_min(pool->count / (CHUNKS_A_WORKER * all->workers) + 1, LONGEST_CHUNK);
 }
 
 es_status es_pool_solve(es_pool *pool, es_error *error)
 {
     es_status status = ES_OK;
-    team all = {pool, .lock = PTHREAD_MUTEX_INITIALIZER, .terms.lock = PTHREAD_MUTEX_INITIALIZER};
+    pool_state all = {pool, .lock = PTHREAD_MUTEX_INITIALIZER,
+                      .cache.lock = PTHREAD_MUTEX_INITIALIZER};
     worker *workers = NULL;
     es_batch first = {0};
     int started = 1;
@@ -216,7 +217,7 @@ es_status es_pool_solve(es_pool *pool, es_error *error)
     es_warm_start_release(&workers->warm);
 done:
     es_batch_release(&first);
-    es_term_cache_release(&all.terms);
+    es_matrix_cache_release(&all.cache);
     free(all.needs_more);
     free(workers);
     return status;

@@ -99,7 +99,7 @@ static es_result conclude(submission *self, es_status status, const es_error *er
 static es_result submit_job(const es_job *job, es_sequence *sequence, const es_arguments *arguments)
 {
     es_status status = ES_OK;
-    es_execution execution = {.started = es_now(), .only_plans = true};
+    es_execution execution = {.started = es_now(), .goal = ES_GOAL_PLAN};
     es_error *error = &execution.error;
     submission self = {0};
 

@@ -5,7 +5,7 @@
 #include <inttypes.h>
 
 /* A checkpoint ends in the widest of so many gaps. */
-enum { GAPS = 4, MOST_PAIRS = 512 };
+enum { GAPS = 4 };
 
 /* The counts may take this share of the time that a plan without factors would need. */
 #define WORTH 0.25
@@ -30,23 +30,6 @@ typedef struct {
     double x, width;
     int64_t under;
 } boundary;
-
-es_status es_run_keep_result(es_run *run, const es_slice *slice, const es_slice_result *result,
-                             double seconds)
-{
-    es_device *host = run->device_set.host;
-    es_checkpoint_header header =
-        es_checkpoint_header_for(slice, result, run->survey.normalization, host);
-    es_checkpoint checkpoint;
-
-    header.seconds = seconds;
-    es_status status = es_checkpoint_save(&run->checkpoints, host, header, result, &checkpoint,
-                                          &run->seconds.write);
-    if (status == ES_OK)
-        status = es_checkpoints_add(&run->checkpoints, &checkpoint, &host->error);
-    es_checkpoint_release(&checkpoint);
-    return status;
-}
 
 static es_status find_boundary(adoption *self, int64_t from, boundary *found)
 {
@@ -152,13 +135,12 @@ static es_status sort_start(adoption *self)
     return ES_OK;
 }
 
-static es_status adopt(adoption *self)
+static es_status adopt(void *context)
 {
+    adoption *self = context;
     es_run *run = self->run;
     es_range range = es_survey_range(&run->survey, run->interval);
-    int64_t most =
-        es_min(MOST_PAIRS, run->planner.spare / 4 /
-                               es_block_bytes(run->checkpoints.scalar, run->checkpoints.rows, 1));
+    int64_t most = es_run_most_host_pairs(run);
     boundary low, high;
 
     ES_CHECK(sort_start(self));
@@ -193,24 +175,14 @@ es_status es_run_adopt_start(es_run *run, double orthogonality, es_error *error)
 {
     if (!may_adopt(run))
         return ES_OK;
-    double start = es_now(), written = run->seconds.write;
     ES_CHECK(es_order_settle(&run->analysis, error));
     adoption self = {run, run->device_set.host, es_run_counter(run), orthogonality, .count = 0};
-    es_mark mark = es_scratch_mark(self.host);
-    es_thread_settings threads = es_threads_enter(self.host->threads);
-
-    es_status status = adopt(&self);
-    es_threads_leave(threads);
+    es_status status = es_run_solve_on_host(run, adopt, &self, error);
     es_counter_close(&self.counter);
-    es_scratch_release(self.host, mark);
-    es_scratch_trim(self.host);
-    run->seconds.solve += es_now() - start - (run->seconds.write - written);
     if (self.adopted) {
         es_start_release(&run->start);
         es_monitor_log(&run->monitor, ES_QUIET, "keep", "%" PRId64 " pairs of the start were kept",
                        self.adopted);
     }
-    if (status != ES_OK)
-        *error = self.host->error;
     return status == ES_ERROR_MEMORY ? ES_OK : status;
 }

@@ -13,7 +13,7 @@
 #define GAIN 0.7
 #define LONGEST_UNSAVED 300.0
 
-enum { LEAST_ROWS = 200, MOST_PAIRS = 512 };
+enum { LEAST_ROWS = 200 };
 
 typedef struct {
     double value, residual, error;
@@ -32,9 +32,9 @@ typedef struct {
     es_method method; /* That of the part with the most pairs. */
     int64_t most;
     bool is_proved, has_failed;
-} splitter;
+} decomposition;
 
-static bool has_vectors(const splitter *self)
+static bool has_vectors(const decomposition *self)
 {
     return !(self->whole.bare.residual > 0);
 }
@@ -52,7 +52,7 @@ static bool may_split(const es_run *run)
            pencil->A.storage == ES_SPARSE && (!pencil->B.rows || pencil->B.storage == ES_SPARSE);
 }
 
-static bool is_worthwhile(const splitter *self)
+static bool is_worthwhile(const decomposition *self)
 {
     const es_run *run = self->run;
     double share = 0, rows = (double)run->checkpoints.rows;
@@ -74,7 +74,7 @@ static bool is_worthwhile(const splitter *self)
 
 /* ---- The parts ---- */
 
-static es_status keep_pairs(splitter *self, const es_run *own, int64_t part, es_error *error)
+static es_status keep_pairs(decomposition *self, const es_run *own, int64_t part, es_error *error)
 {
     const es_pairs *pairs = &own->pairs;
 
@@ -96,7 +96,7 @@ static es_status keep_pairs(splitter *self, const es_run *own, int64_t part, es_
 }
 
 /* A part's matrices are blocks of the normalized ones, so its pairs are in the run's own units. */
-static es_status solve_part(splitter *self, int64_t part, es_error *error)
+static es_status solve_part(decomposition *self, int64_t part, es_error *error)
 {
     es_status status = ES_OK;
     const es_run *run = self->run;
@@ -129,7 +129,7 @@ done:
 
 /* ---- The checkpoints ---- */
 
-static es_status spread_vectors(splitter *self, const pair *pairs, es_block X)
+static es_status spread_vectors(decomposition *self, const pair *pairs, es_block X)
 {
     es_device *host = self->run->device_set.host;
     int64_t parts = es_scalar_parts(X.scalar);
@@ -148,7 +148,7 @@ static es_status spread_vectors(splitter *self, const pair *pairs, es_block X)
     return ES_OK;
 }
 
-static es_status save_between(splitter *self, es_bare_list list, es_range cuts, double seconds)
+static es_status save_between(decomposition *self, es_bare_list list, es_range cuts, double seconds)
 {
     es_run *run = self->run;
     es_device *host = run->device_set.host;
@@ -186,14 +186,12 @@ static int by_value(const void *first, const void *second)
 }
 
 /* Vectors go in several checkpoints, which end in gaps. */
-static es_status save_pairs(splitter *self, double seconds)
+static es_status save_pairs(decomposition *self, double seconds)
 {
     es_run *run = self->run;
     es_device *host = run->device_set.host;
     es_bare_list list = {ES_FROM_COMPONENTS, .count = self->count};
-    int64_t most =
-        es_min(MOST_PAIRS, run->planner.spare / 4 /
-                               es_block_bytes(run->checkpoints.scalar, run->checkpoints.rows, 1));
+    int64_t most = es_run_most_host_pairs(run);
     double margin = es_design_margin(&run->planner.context, run->interval), low = run->interval.low;
 
     ES_CHECK(ES_SCRATCH(host, list.values, 3 * list.count));
@@ -221,9 +219,11 @@ static es_status save_pairs(splitter *self, double seconds)
     return save_between(self, list, (es_range){low, run->interval.high}, seconds);
 }
 
-static es_status split(splitter *self, es_error *error)
+static es_status solve_apart(void *context)
 {
+    decomposition *self = context;
     es_run *run = self->run;
+    es_error *error = &run->device_set.host->error;
     const es_pencil *pencil = &run->problem->pencil;
     double start = es_now();
 
@@ -244,25 +244,14 @@ es_status es_run_solve_components(es_run *run, es_error *error)
 {
     if (!may_split(run))
         return ES_OK;
-    es_device *host = run->device_set.host;
-    splitter self = {run, .whole = es_slice_between(&run->planner.context, run->interval),
-                     .is_proved = true, .method = run->plan.slices->method};
-    double start = es_now(), written = run->seconds.write;
-    es_mark mark = es_scratch_mark(host);
-    es_thread_settings threads = es_threads_enter(host->threads);
+    decomposition self = {run, .whole = es_slice_between(&run->planner.context, run->interval),
+                          .is_proved = true, .method = run->plan.slices->method};
 
     self.whole.bare = run->planner.context.bare;
-    es_status status = split(&self, &host->error);
-    es_threads_leave(threads);
-    es_scratch_release(host, mark);
-    es_scratch_trim(host);
+    es_status status = es_run_solve_on_host(run, solve_apart, &self, error);
     es_components_release(&self.parts);
     es_file_close(&self.store);
     free(self.pairs);
     run->matvecs += self.matvecs;
-    run->seconds.solve += es_now() - start - (run->seconds.write - written);
-    if (status != ES_ERROR_SYSTEM)
-        return ES_OK;
-    *error = host->error;
-    return status;
+    return status == ES_ERROR_SYSTEM ? status : ES_OK;
 }

@@ -53,6 +53,14 @@ typedef struct {
     double read, plan, solve, merge, write, total;
 } es_seconds;
 
+/* How far a run will be taken. */
+typedef enum {
+    ES_GOAL_PAIRS,
+    ES_GOAL_PLAN,    /* This process will solve nothing. */
+    ES_GOAL_DENSITY, /* It makes the curve of its density of states, and no plan. */
+    ES_GOAL_COUNTS,  /* It builds its problem for es_run_count_below, and makes no survey. */
+} es_run_goal;
+
 /* The options must outlive the run. */
 typedef struct {
     const es_options *options;
@@ -65,9 +73,7 @@ typedef struct {
     /* The job of the whole run, if this one is part of a saved plan; otherwise NULL. */
     const es_options *whole;
     bool keeps_vectors; /* The caller needs them, whatever the options say. */
-    bool wants_curve;   /* The run makes the curve of its density of states, and no plan. */
-    bool only_plans;    /* This process will solve nothing. */
-    bool only_counts;   /* The run builds its problem for es_run_count_below, and makes no plan. */
+    es_run_goal goal;
     es_gpu_pool *gpu_pool; /* The run borrows its GPUs from this, unless it is NULL. */
 } es_run_input;
 
@@ -125,7 +131,7 @@ typedef struct {
     es_checkpoint_observer observer; /* The caller may set it before solving. */
     double started, earlier_seconds;
     double preparing; /* Seconds to prepare the matrix and the devices, which count as solving. */
-    bool only_plans;
+    es_run_goal goal;
     es_gpu_pool *gpu_pool;
     double save_period; /* The caller may set the seconds between snapshots, in place of 0. */
 
@@ -186,7 +192,7 @@ void es_run_close(es_run *run);
 /* Return the processor time that the run has taken in this process, with its helper processes. */
 double es_run_cpu_seconds(const es_run *run);
 
-/* ---- closing.c ---- */
+/* ---- count.c ---- */
 
 /* Count the finite eigenvalues under each of these values, in the job's units, by the inertia of
  * the user's matrices. One within rounding of a value is not under it. */

@@ -2,22 +2,16 @@
  * is empty. */
 #include "driver/internal.h"
 
-/* Return how far from the Fermi level a state is full or empty, to within the tolerance. */
-static double reach_of(const es_run *run)
+double es_filling_reach(const es_run *run)
 {
     es_filling filling = run->options->selector.filling;
     return filling.kT > 0 ? filling.kT * log(fmax(filling.spin, 1) / run->options->tolerance) : 0;
 }
 
-static double filled_states(const es_run *run)
+double es_filling_states(const es_run *run)
 {
     es_filling filling = run->options->selector.filling;
     return filling.electrons / filling.spin;
-}
-
-static bool has_density(const es_run *run)
-{
-    return run->survey.density.below && !run->survey.is_bounds_only;
 }
 
 /* Past the list, the states are taken to be as dense as in its last quarter. */
@@ -30,33 +24,16 @@ int64_t es_filling_estimate(const es_run *run)
     if (run->occupation.numbers) {
         const double *values = run->pairs.values + run->checks.selected.first;
         double width = values[count - 1] - values[count - 1 - count / 4],
-               lacking = run->occupation.fermi_level + reach_of(run) - values[count - 1];
+               lacking = run->occupation.fermi_level + es_filling_reach(run) - values[count - 1];
         wanted += 8 + (width > 0 && lacking > 0 ? fmin(0.3 * lacking / width, 1) : 0.25) * wanted;
-    } else if (has_density(run) && reach_of(run) > 0) {
-        double level = es_density_quantile(density, filled_states(run));
+    } else if (es_run_has_density(run) && es_filling_reach(run) > 0) {
+        double level = es_density_quantile(density, es_filling_states(run));
         wanted =
             fmax(wanted,
-                 8 + 1.03 * es_density_below(density, level + reach_of(run) /
+                 8 + 1.03 * es_density_below(density, level + es_filling_reach(run) /
                                                                   run->survey.normalization.scale));
     }
     return (int64_t)fmin(wanted, (double)es_max(es_pencil_finite(&run->problem->pencil), 1));
-}
-
-es_range es_filling_certain(const es_run *run)
-{
-    const es_selector *selector = &run->problem->selector;
-    const es_density *density = &run->survey.density;
-    double states = es_run_fills(run) ? filled_states(run) : (double)selector->last;
-
-    if (selector->kind == ES_SELECT_INTERVAL && !run->builds_vectors)
-        return (es_range){-INFINITY, INFINITY};
-    if (selector->kind != ES_SELECT_LOWEST || selector->first > 1 || run->builds_vectors ||
-        !has_density(run))
-        return (es_range){INFINITY, -INFINITY};
-    states -= 1 + 2 * es_density_error(density, (es_range){density->bounds.low,
-                                                           es_density_quantile(density, states)});
-    return (es_range){-INFINITY, es_density_quantile(density, fmax(states, 0)) -
-                                     reach_of(run) / run->survey.normalization.scale};
 }
 
 /* Return the electrons that a level would give, less those that there are. Holes and electrons are
@@ -122,7 +99,7 @@ es_status es_run_fill(es_run *run, es_error *error)
     const double *values = run->pairs.values + selected.first,
                  *errors = run->pairs.errors + selected.first;
     ES_CHECK(ES_NEW(error, filled->numbers, selected.count));
-    if (filling.kT > errors[es_min((int64_t)filled_states(run), selected.count - 1)])
+    if (filling.kT > errors[es_min((int64_t)es_filling_states(run), selected.count - 1)])
         fill_warm(filling, values, selected.count, filled);
     else
         fill_cold(filling, values, errors, selected.count, filled);
@@ -137,19 +114,4 @@ bool es_run_is_underfilled(const es_run *run)
     return run->occupation.numbers && count == run->problem->selector.last &&
            count < es_pencil_finite(&run->problem->pencil) &&
            run->occupation.numbers[count - 1] >= run->options->tolerance;
-}
-
-bool es_run_misweighs(const es_run *run, int64_t checkpoint)
-{
-    const es_checkpoint_header *header = &run->checkpoints.items[checkpoint].header;
-    const double *numbers = run->occupation.numbers;
-    es_span selected = run->checks.selected;
-    int64_t whole = 0;
-
-    for (int64_t j = 0; j < selected.count && header->has_local; j++)
-        whole += run->pairs.checkpoints[selected.first + j] == checkpoint &&
-                 run->pairs.places[selected.first + j] < 0 &&
-                 (!numbers ||
-                  numbers[j] >= run->options->selector.filling.spin - run->options->tolerance);
-    return header->has_local && whole < header->bare.count;
 }

@@ -6,6 +6,22 @@
 
 #include <math.h>
 
+/* Return the input of a run that serves another. It stops with that one and logs nothing. The keys
+ * that name the other's files are cleared in `options`. */
+static inline es_run_input es_inner_input(es_options *options, es_pencil *pencil,
+                                          const es_monitor *outer, double started)
+{
+    options->start = options->survey = options->measure = NULL;
+    return (es_run_input){options, pencil,
+                          .monitor = {.context = outer->context, .should_stop = outer->should_stop},
+                          .started = started};
+}
+
+static inline bool es_run_has_density(const es_run *run)
+{
+    return run->survey.density.below && !run->survey.is_bounds_only;
+}
+
 /* ---- lead.c ---- */
 
 typedef enum {
@@ -81,6 +97,11 @@ es_status es_run_survey(es_run *run, const es_warm_start *warm, es_error *error)
 
 es_status es_run_make_curve(es_run *run, es_error *error);
 
+/* ---- prepare.c ---- */
+
+/* The run is zeroed but for its clock. The input's options may be replaced by the run's own. */
+es_status es_run_prepare(es_run *run, es_run_input *input, es_error *error);
+
 /* ---- position.c ---- */
 
 /* Turn a selector of `indices` into `above` a point that inertia finds, if that saves work.
@@ -97,8 +118,11 @@ static inline bool es_run_fills(const es_run *run)
 /* Return how many of the lowest states `occupied` may need, by the survey or by the list. */
 int64_t es_filling_estimate(const es_run *run);
 
-/* Return the normalized range of the states that are likely to be selected, and wholly filled. */
-es_range es_filling_certain(const es_run *run);
+/* Return how far from the Fermi level a state is full or empty, to within the tolerance. */
+double es_filling_reach(const es_run *run);
+
+/* Return the number of states that the electrons would fill at a temperature of 0. */
+double es_filling_states(const es_run *run);
 
 /* Give a complete list its occupations, if the job is `occupied`. */
 es_status es_run_fill(es_run *run, es_error *error);
@@ -106,20 +130,27 @@ es_status es_run_fill(es_run *run, es_error *error);
 /* Return whether the states after the list may still hold electrons. */
 bool es_run_is_underfilled(const es_run *run);
 
+/* ---- local_density.c ---- */
+
+/* Return the normalized range of the states that are likely to be selected, and wholly filled. */
+es_range es_local_density_range(const es_run *run);
+
 /* Return whether a checkpoint has summed the local density of a pair that turns out not to have its
  * whole weight. */
 bool es_run_misweighs(const es_run *run, int64_t checkpoint);
 
-/* Return the input of a run that serves another. It stops with that one and logs nothing. The keys
- * that name the other's files are cleared in `options`. */
-static inline es_run_input es_inner_input(es_options *options, es_pencil *pencil,
-                                          const es_monitor *outer, double started)
-{
-    options->start = options->survey = options->measure = NULL;
-    return (es_run_input){options, pencil,
-                          .monitor = {.context = outer->context, .should_stop = outer->should_stop},
-                          .started = started};
-}
+/* ---- host_results.c ---- */
+
+/* Do work that leaves its errors with the host, and count its time as solving. */
+es_status es_run_solve_on_host(es_run *run, es_status (*work)(void *context), void *context,
+                               es_error *error);
+
+/* Make a checkpoint of a result that lies on the host. */
+es_status es_run_keep_result(es_run *run, const es_slice *slice, const es_slice_result *result,
+                             double seconds);
+
+/* Return about how many vectors such a result should have. */
+int64_t es_run_most_host_pairs(const es_run *run);
 
 /* ---- components.c ---- */
 
@@ -128,10 +159,6 @@ static inline es_run_input es_inner_input(es_options *options, es_pencil *pencil
 es_status es_run_solve_components(es_run *run, es_error *error);
 
 /* ---- adopt.c ---- */
-
-/* Make a checkpoint of a result on the host that no dispatch has made. */
-es_status es_run_keep_result(es_run *run, const es_slice *slice, const es_slice_result *result,
-                             double seconds);
 
 /* Make checkpoints of the start's pairs, where they are accurate and inertia shows that they lack
  * none. They must be orthonormal to within `orthogonality`. */
@@ -180,6 +207,20 @@ void es_run_drop_wanting(es_run *run);
 /* Keep the pairs that the last check selected, and warn of what limits them. This is in finish.c.
  */
 es_status es_run_finish(es_run *run, es_error *error);
+
+/* ---- count.c ---- */
+
+/* The pencil that is factored. Its eigenvalue x is `units` of our normalized one. */
+typedef struct {
+    es_pencil given;
+    es_analysis analysis;
+    es_counter counter;
+    es_normalization units;
+} es_given_counter;
+
+/* Close the counter whatever this returns. It must not be moved. */
+es_status es_given_counter_open(es_run *run, es_given_counter *self, es_error *error);
+void es_given_counter_close(es_given_counter *self);
 
 /* ---- closing.c ---- */
 

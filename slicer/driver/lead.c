@@ -32,7 +32,7 @@ es_status es_lead_plan(const es_run_input *input, es_error *error)
     es_options options = *input->options;
 
     ES_CHECK(lead(&input->world,
-                  (es_run_step){input->wants_curve ? ES_STEP_CURVE : ES_STEP_PLAN,
+                  (es_run_step){input->goal == ES_GOAL_DENSITY ? ES_STEP_CURVE : ES_STEP_PLAN,
                                 .count = warm.count, .values = warm.values},
                   error));
     return leads(&input->world) ? es_broadcast_options(input->world.group, &options, error) : ES_OK;

@@ -145,7 +145,7 @@ es_status es_run_make_plan(es_run *run, es_error *error)
 
     run->interval = es_selection_to_solve(&run->problem->selector, &run->survey,
                                           (double)run->problem->selector.last);
-    run->measures.certain = es_filling_certain(run);
+    run->measures.certain = es_local_density_range(run);
     if (run->options->certify == ES_YES && es_can_factor_pencil(&run->problem->pencil))
         ES_CHECK(es_order_quickly(&run->analysis, error));
     ES_CHECK(choose(run, &choice, error));

@@ -42,7 +42,7 @@ static es_status open_device_set(es_run *run, es_error *error)
     es_device_request request = es_options_devices(run->options);
 
     request.pool = run->gpu_pool;
-    request.only_plans = run->only_plans && !world->all.count;
+    request.only_plans = run->goal == ES_GOAL_PLAN && !world->all.count;
     ES_CHECK(es_device_set_open(&run->device_set, world, request, &run->problem->pencil,
                                 &run->monitor, error));
     return world->replicas.count

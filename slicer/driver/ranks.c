@@ -16,14 +16,14 @@ typedef struct {
     es_error error;  /* Rank 0 has each message too. */
 } follower;
 
-static es_status follow_plan(follower *self, es_warm_start warm, bool wants_curve)
+static es_status follow_plan(follower *self, es_warm_start warm, es_run_goal goal)
 {
     es_options_release(&self->options);
     ES_CHECK(es_options_init(&self->options, &self->error));
     ES_CHECK(es_broadcast_options(self->world.group, &self->options, &self->error));
     return es_run_plan(&self->run,
                        (es_run_input){&self->options, &self->pencil, &warm, self->monitor,
-                                      self->world, .started = es_now(), .wants_curve = wants_curve},
+                                      self->world, .started = es_now(), .goal = goal},
                        &self->error);
 }
 
@@ -38,7 +38,7 @@ static es_status follow_step(follower *self, es_run_step *next)
     case ES_STEP_PLAN:
     case ES_STEP_CURVE:
         return follow_plan(self, (es_warm_start){.values = list.values, .count = list.count},
-                           next->kind == ES_STEP_CURVE);
+                           next->kind == ES_STEP_CURVE ? ES_GOAL_DENSITY : ES_GOAL_PAIRS);
     case ES_STEP_RECOVER:
         free(self->folder);
         self->folder = next->folder;

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 /* Make a path absolute, with no `.` or empty parts. */
-static es_status make_absolute(char **path, es_error *error)
+es_status es_path_make_absolute(char **path, es_error *error)
 {
     char here[PATH_MAX] = "";
     if (**path != '/' && !getcwd(here, sizeof here))
@@ -39,23 +39,22 @@ static es_status name_after(const char *path, char **name, es_error *error)
 
 es_status es_job_locate_ledger(es_options *options, es_error *error)
 {
-    ES_CHECK(make_absolute(&options->output, error));
+    ES_CHECK(es_path_make_absolute(&options->output, error));
     if (!options->database)
         return es_path_join(&options->database, options->output, "runs.db", error);
-    return make_absolute(&options->database, error);
+    return es_path_make_absolute(&options->database, error);
 }
 
-/* Make a file's path absolute; or those in a mapping, which is put on one line. */
-static es_status settle_matrix(char **setting, es_error *error)
+es_status es_setting_make_absolute(char **setting, es_error *error)
 {
     if (!strcmp(*setting, ES_STANDARD_INPUT))
         return ES_OK;
     if (!es_is_built(*setting))
-        return make_absolute(setting, error);
+        return es_path_make_absolute(setting, error);
     for (char *newline = *setting; (newline = strchr(newline, '\n'));)
         memmove(newline, newline + 1, strlen(newline));
     char here[PATH_MAX];
-    return es_flow_locate_files(setting, getcwd(here, sizeof here) ? here : ".", error);
+    return es_setting_locate_files(setting, getcwd(here, sizeof here) ? here : ".", error);
 }
 
 es_status es_job_complete(es_options *options, const char *file, es_error *error)
@@ -69,14 +68,14 @@ es_status es_job_complete(es_options *options, const char *file, es_error *error
     }
     if (!options->name)
         ES_CHECK(name_after(options->matrix, &options->name, error));
-    ES_CHECK(settle_matrix(&options->matrix, error));
+    ES_CHECK(es_setting_make_absolute(&options->matrix, error));
     if (options->overlap)
-        ES_CHECK(settle_matrix(&options->overlap, error));
+        ES_CHECK(es_setting_make_absolute(&options->overlap, error));
     if (options->measure)
-        ES_CHECK(settle_matrix(&options->measure, error));
+        ES_CHECK(es_setting_make_absolute(&options->measure, error));
     if (options->survey)
-        ES_CHECK(make_absolute(&options->survey, error));
+        ES_CHECK(es_path_make_absolute(&options->survey, error));
     if (options->start)
-        ES_CHECK(make_absolute(&options->start, error));
+        ES_CHECK(es_path_make_absolute(&options->start, error));
     return es_job_locate_ledger(options, error);
 }

@@ -62,7 +62,7 @@ static es_status set_from_node(reader *self, const es_option *option, const yaml
     const char *value = is_null(node) ? "" : es_text_string(&text);
     if (is_mapping) {
         ES_TRY(es_string_set(error, &path, value));
-        ES_TRY(es_flow_locate_files(&path, self->folder, error));
+        ES_TRY(es_setting_locate_files(&path, self->folder, error));
     } else if (type->is_path && *value && !(type->has_parts && !strcmp(value, ES_STANDARD_INPUT))) {
         ES_TRY(es_path_locate(&path, self->folder, value, error));
     }

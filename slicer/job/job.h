@@ -68,6 +68,12 @@ bool es_file_is_job(const char *path);
 
 /* The settings whose defaults depend on other settings, or on the working directory. */
 
+/* Replace a path by an absolute one, with no `.` among its parts. */
+es_status es_path_make_absolute(char **path, es_error *error);
+
+/* Do that for a setting that is a path, or for the files of a mapping, which is put on one line. */
+es_status es_setting_make_absolute(char **setting, es_error *error);
+
 /* Make the paths absolute, and fill in the ledger and the name. The name is that of `file`, unless
  * that is NULL. */
 es_status es_job_complete(es_options *options, const char *file, es_error *error);

@@ -59,15 +59,6 @@ static es_status check_keys(es_sweep_axis *axis, es_flags flags, es_error *error
 
 /* ---- Values ---- */
 
-static es_status add_value(es_sweep_axis *axis, const char *value, es_error *error)
-{
-    if (axis->count == ES_MAX_JOBS)
-        return ES_INPUT_ERROR(error, "it has more values than the limit of %d", ES_MAX_JOBS);
-    ES_CHECK(ES_RESERVE(error, axis->values, axis->capacity, axis->count + 1));
-    axis->values[axis->count] = NULL;
-    return es_string_set(error, &axis->values[axis->count++], value);
-}
-
 static int by_version(const void *first, const void *second)
 {
     return strverscmp(*(char *const *)first, *(char *const *)second);
@@ -91,7 +82,7 @@ static es_status add_matches(es_sweep_axis *axis, const char *folder, const char
         ES_TRY(ES_INPUT_ERROR(error, "no file matches '%.200s' in %s", pattern, folder));
     qsort((void *)found.gl_pathv, found.gl_pathc, sizeof *found.gl_pathv, by_version);
     for (size_t i = 0; i < found.gl_pathc; i++)
-        ES_TRY(add_value(axis, found.gl_pathv[i], error));
+        ES_TRY(es_sweep_axis_add(axis, found.gl_pathv[i], error));
 done:
     globfree(&found);
     es_text_free(&escaped);
@@ -112,106 +103,12 @@ static es_status add_path(es_sweep_axis *axis, const char *folder, const char *t
     bool is_pattern = strpbrk(text, "*?[") && access(path, F_OK) != 0;
     axis->has_pattern |= is_pattern;
     es_status status =
-        is_pattern ? add_matches(axis, folder, text, error) : add_value(axis, path, error);
+        is_pattern ? add_matches(axis, folder, text, error) : es_sweep_axis_add(axis, path, error);
     free(path);
     return status;
 }
 
-/* Values are rounded to 15 digits, so that 0.3 is written as such. */
-static void add_between(es_text *text, double from, double to, int64_t step, int64_t steps)
-{
-    double value = (from * (double)(steps - step) + to * (double)step) / (double)steps;
-    es_text_add(text, "%.15g", fabs(value) < 1e-15 * fabs(from) ? 0 : value);
-}
-
-/* A range is a path with two corners of one coordinate, which is written bare. */
-typedef struct {
-    int64_t corners, axes, count;
-    double *places;
-    int64_t *steps; /* From each corner to the next. */
-} route;
-
-static es_status read_route(route *self, const es_flow *setting, es_error *error)
-{
-    const es_flow *path = es_flow_find(setting, "path"), *count = es_flow_find(setting, "count"),
-                  *ends[] = {es_flow_find(setting, "from"), es_flow_find(setting, "to")};
-
-    ES_CHECK(
-        es_flow_check_keys(setting, (const char *[]){"from", "to", "count", "path", NULL}, error));
-    if (!count || (path ? setting->count != 2 : !ends[0] || !ends[1]))
-        return ES_INPUT_ERROR(error,
-                              "expected a list, a range such as {from: 0, to: 1, count: 11}, "
-                              "or {path: CORNERS, count: N}");
-    self->corners = path ? path->count : 2;
-    self->axes = !path ? 1 : path->count ? path->items->count : 0;
-    for (int64_t i = 0; i < self->corners && path; i++)
-        if (!es_flow_is_list(&path->items[i]) || path->items[i].count != self->axes)
-            self->axes = 0;
-    if (self->corners < 2 || !self->axes)
-        return ES_INPUT_ERROR(error,
-                              "path: expected corners of one length, as in [[0, 0], [0.5, 0]]");
-    if (!count->word || !es_parse_integer(count->word, &self->count) ||
-        self->count < self->corners || self->count > ES_MAX_JOBS)
-        return ES_INPUT_ERROR(error, "'%.80s' is not a whole number from %d to %d",
-                              count->word ? count->word : "[...]", (int)self->corners, ES_MAX_JOBS);
-    ES_CHECK(ES_NEW(error, self->places, self->corners * self->axes));
-    for (int64_t k = 0; k < self->corners * self->axes; k++)
-        ES_CHECK(
-            es_flow_real(path ? &path->items[k / self->axes].items[k % self->axes] : ends[k > 0],
-                         &self->places[k], error));
-    return ES_NEW(error, self->steps, self->corners);
-}
-
-/* Each further point goes to the leg whose steps are longest, so every corner is a point. */
-static void share_steps(route *self)
-{
-    for (int64_t given = 0; given < self->count - 1; given++) {
-        int64_t best = 0;
-        double longest = -1;
-        for (int64_t leg = 0; leg < self->corners - 1 && given >= self->corners - 1; leg++) {
-            const double *from = self->places + leg * self->axes;
-            double length = 0;
-            for (int64_t k = 0; k < self->axes; k++)
-                length = hypot(length, from[self->axes + k] - from[k]);
-            best = length / (double)self->steps[leg] > longest ? leg : best;
-            longest = fmax(longest, length / (double)self->steps[leg]);
-        }
-        self->steps[given < self->corners - 1 ? given : best]++;
-    }
-}
-
-static es_status add_route(es_sweep_axis *axis, const char *text, es_error *error)
-{
-    es_status status = ES_OK;
-    es_flow setting;
-    es_text value = {0};
-    route self = {0};
-
-    ES_TRY(es_flow_parse(text, &setting, error));
-    ES_TRY(read_route(&self, &setting, error));
-    share_steps(&self);
-    axis->has_coordinates = es_flow_find(&setting, "path") != NULL;
-    for (int64_t leg = 0; leg < self.corners - 1; leg++)
-        for (int64_t step = leg > 0; step <= self.steps[leg]; step++) {
-            const double *from = self.places + leg * self.axes;
-            value.length = 0;
-            for (int64_t k = 0; k < self.axes; k++) {
-                es_text_add(&value, "%s", k ? ", " : axis->has_coordinates ? "[" : "");
-                add_between(&value, from[k], from[self.axes + k], step, self.steps[leg]);
-            }
-            es_text_add(&value, "%s", axis->has_coordinates ? "]" : "");
-            ES_TRY(es_text_check(&value, error));
-            ES_TRY(add_value(axis, value.data, error));
-        }
-done:
-    es_flow_release(&setting);
-    es_text_free(&value);
-    free(self.places);
-    free(self.steps);
-    return status;
-}
-
-/* An item of a list may be a mapping, such as a model. A mapping in place of the list is a route.
+/* An item of a list may be a mapping, such as a model. A mapping in place of the list is a range.
  */
 static es_status add_node(es_sweep_axis *axis, es_document *document, const yaml_node_t *node,
                           bool is_item, const char *folder, es_error *error)
@@ -223,11 +120,11 @@ static es_status add_node(es_sweep_axis *axis, es_document *document, const yaml
          node->type != YAML_SCALAR_NODE && newline && (newline = strchr(newline, '\n'));)
         memmove(newline, newline + 1, strlen(newline));
     if (status == ES_OK && !is_item && node->type == YAML_MAPPING_NODE)
-        status = add_route(axis, es_text_string(&text), error);
+        status = es_sweep_axis_add_range(axis, es_text_string(&text), error);
     else if (status == ES_OK && axis->is_path && node->type == YAML_SCALAR_NODE)
         status = add_path(axis, folder, es_text_string(&text), error);
     else if (status == ES_OK)
-        status = add_value(axis, es_text_string(&text), error);
+        status = es_sweep_axis_add(axis, es_text_string(&text), error);
     es_text_free(&text);
     return status;
 }
@@ -254,13 +151,14 @@ static es_status add_axis(es_sweep_axes *axes, es_document *document, const yaml
     es_sweep_axis *axis = &axes->items[axes->count++];
     ES_CHECK(es_string_set(error, &axis->keys, (const char *)key->data.scalar.value));
     ES_CHECK(es_string_set(error, &axis->folder, folder));
+    ES_CHECK(es_path_make_absolute(&axis->folder, error));
     axis->is_zipped = is_zipped;
     for (const es_sweep_axis *other = axes->items; other < axis; other++)
         if (es_words_match(other->keys, axis->keys))
             return ES_INPUT_ERROR(error, "the key '%.80s' is repeated", axis->keys);
     ES_CHECK(check_keys(axis, flags, error));
     es_status status =
-        read_axis(axis, document, es_document_node(document, pair->value), folder, error);
+        read_axis(axis, document, es_document_node(document, pair->value), axis->folder, error);
     if (status != ES_OK)
         es_error_prefix(error, "%.80s: ", axis->keys);
     ES_CHECK(status);
@@ -352,16 +250,18 @@ static es_status set_key(es_options *options, const swept_key *key, const char *
             ES_TRY(ES_INPUT_ERROR(
                 error, "sweep: %s.%s needs the job's %s to be a mapping, such as a model",
                 key->option->key, key->part, key->option->key));
-        ES_TRY(es_flow_parse(text.data, &mapping, error));
+        /* Its files are relative to the working directory by now, and the value's are not. */
+        ES_TRY(es_text_take(&text, &setting, error));
+        ES_TRY(es_setting_make_absolute(&setting, error));
+        ES_TRY(es_flow_parse(setting, &mapping, error));
         ES_TRY(es_flow_set(&mapping, key->part, value, error));
-        text.length = 0;
         es_flow_format(&mapping, &text);
     } else {
         es_text_add(&text, "%s", value);
     }
     ES_TRY(es_text_take(&text, &setting, error));
     if (es_is_built(setting))
-        ES_TRY(es_flow_locate_files(&setting, folder, error));
+        ES_TRY(es_setting_locate_files(&setting, folder, error));
     ES_TRY(es_options_set(options, key->option->key, setting, error));
 done:
     es_flow_release(&mapping);

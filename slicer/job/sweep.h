@@ -40,4 +40,11 @@ es_status es_sweep_axes_apply(const es_sweep_axes *axes, int64_t point, es_optio
 es_status es_sweep_axes_label(const es_sweep_axes *axes, int64_t point, es_job *job,
                               es_error *error);
 
+/* ---- sweep_range.c ---- */
+
+es_status es_sweep_axis_add(es_sweep_axis *axis, const char *value, es_error *error);
+
+/* Add the values of {from: A, to: B, count: N}, or of {path: CORNERS, count: N}. */
+es_status es_sweep_axis_add_range(es_sweep_axis *axis, const char *text, es_error *error);
+
 #endif

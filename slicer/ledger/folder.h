@@ -63,7 +63,7 @@ void es_folder_abandon(const es_folder *folder);
 
 void es_folder_close(es_folder *folder);
 
-/* ---- results.c ---- */
+/* ---- results.c and tables.c ---- */
 
 /* The files that hold a run's eigenpairs. */
 
@@ -78,6 +78,10 @@ enum { ES_VECTORS_OFFSET = 128 };
 /* Write the values; the record says which slice each came from. */
 es_status es_results_write_values(const es_folder *folder, const es_run *run,
                                   const es_record *record, es_error *error);
+
+/* Write a `.npy` file. The pairs give only its shape, and a count of -1 gives it one dimension. */
+es_status es_results_write_array(const es_folder *folder, const char *name, es_pairs shape,
+                                 const void *data, es_error *error);
 
 /* Write what was measured of these pairs, in place of any earlier measures. */
 es_status es_results_write_measures(const es_folder *folder, const es_pairs *pairs,

@@ -71,33 +71,40 @@ static int64_t vector_bytes(const es_pairs *pairs)
     return pairs->rows * es_scalar_bytes(pairs->scalar);
 }
 
-/* The weights are positive, so a vector with no node is too. They look random, so no symmetry of a
- * problem makes the sum vanish. */
-double es_sign_weight(int64_t row)
+/* The sign convention makes a weighted sum of the entries positive. The weights are positive, so a
+ * vector with no node is too. They look random, so no symmetry of a problem makes the sum vanish.
+ */
+static double sign_weight(int64_t row)
 {
     uint64_t i = (uint64_t)row + 1;
     return (double)(i * i * ES_GOLDEN >> 11) * 0x1p-53;
 }
 
-es_status es_phases_find(es_device *host, es_block X, const double *scaling, double complex *phases)
+es_status es_phases_find(es_device *device, es_block X, const double *scaling,
+                         double complex *phases)
 {
     es_status status = ES_OK;
-    es_mark mark = es_scratch_mark(host);
-    es_block weights;
+    es_mark mark = es_scratch_mark(device);
+    es_block weights, listed;
     es_dense sums;
 
-    ES_TRY(es_scratch_panel(host, X.scalar, 1, &weights));
-    ES_TRY(es_scratch_dense(host, X.scalar, X.columns, weights.columns, &sums));
+    ES_TRY(es_scratch_panel(device, X.scalar, 1, &weights));
+    ES_TRY(es_scratch_dense(device, X.scalar, X.columns, weights.columns, &sums));
+    listed = es_columns(es_as_real(weights), 0, 1);
+    if (!device->is_host)
+        ES_TRY(es_scratch_host(device, ES_DOUBLE, X.rows, 1, &listed));
     for (int64_t i = 0; i < X.rows; i++)
-        *(double *)es_block_at(weights, i, 0) =
-            es_sign_weight(es_layout_id(host->matrix->layout, i)) * (scaling ? scaling[i] : 1);
-    ES_TRY(es_block_inner(host, X, weights, sums));
+        *(double *)es_block_at(listed, i, 0) =
+            sign_weight(es_layout_id(device->matrix->layout, i)) * (scaling ? scaling[i] : 1);
+    if (!device->is_host)
+        ES_TRY(es_block_upload(device, listed, es_columns(es_as_real(weights), 0, 1)));
+    ES_TRY(es_block_inner(device, X, weights, sums));
     for (int64_t j = 0; j < X.columns; j++) {
         double complex sum = es_dense_get(sums, j, 0);
         phases[j] = cabs(sum) > 0 ? sum / cabs(sum) : 1;
     }
 done:
-    es_scratch_release(host, mark);
+    es_scratch_release(device, mark);
     return status;
 }
 

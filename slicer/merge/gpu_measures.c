@@ -29,15 +29,12 @@ static double complex product_of(const taker *self, es_dense products, int64_t l
     return es_get_number(es_dense_at(products, list, 0), es_is_complex(self->X.scalar), j);
 }
 
-/* Return entry i of a real list. A complex projection has two, and NULL stands for the weights of
- * the sign convention. */
+/* Return entry i of a real list. A complex projection has two. */
 static double list_entry(const es_device *gpu, const es_measure *measure, int part, int64_t i)
 {
     int64_t id = es_layout_id(gpu->matrix->layout, i);
     double scaling = scaling_at(gpu, i);
 
-    if (!measure)
-        return scaling * es_sign_weight(id);
     return measure->kind == ES_PROJECTION
                ? scaling * measure->vector[(1 + measure->is_complex) * id + part]
                : scaling * scaling * measure->vector[id];
@@ -72,18 +69,6 @@ static es_status project(const taker *self, const list_batch *batch, es_dense *p
     ES_CHECK(es_scratch_dense(self->gpu, ES_DOUBLE, batch->count, X.columns, products));
     ES_CHECK(upload_lists(self->gpu, batch, &lists));
     return es_block_inner(self->gpu, lists, X, *products);
-}
-
-static es_status find_phases(const taker *self)
-{
-    es_dense products;
-
-    ES_CHECK(project(self, &(list_batch){.count = 1}, &products));
-    for (int64_t j = 0; j < self->X.columns; j++) {
-        double complex sum = conj(product_of(self, products, 0, j));
-        self->phases[j] = cabs(sum) > 0 ? sum / cabs(sum) : 1;
-    }
-    return ES_OK;
 }
 
 static es_status take_projections(const taker *self, const list_batch *batch)
@@ -214,7 +199,7 @@ es_status es_measures_take_on_gpu(const es_measures *measures, const es_gpu_chec
     for (const es_measure *each = measures->items; each < measures->items + measures->count; each++)
         has_signs |= each->kind == ES_PROJECTION || each->kind == ES_ENTRY;
     if (has_signs)
-        ES_CHECK(find_phases(&self));
+        ES_CHECK(es_phases_find(gpu, X, gpu->pencil->scaling, self.phases));
     es_scratch_release(gpu, mark);
     ES_CHECK(take_lists(&self, true));
     ES_CHECK(take_lists(&self, false));

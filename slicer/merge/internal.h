@@ -86,6 +86,17 @@ es_status es_list_sketch_compare(const es_list_sketch *sketch, es_block Y, es_bl
 
 /* ---- checkpoint.c ---- */
 
+/* Make the lists that its header calls for. */
+es_status es_checkpoint_allocate(es_checkpoint *checkpoint, es_error *error);
+
+/* Return how many of its pairs have their vectors. */
+static inline int64_t es_checkpoint_stored(const es_checkpoint *checkpoint)
+{
+    return checkpoint->header.count - checkpoint->header.bare.count;
+}
+
+/* ---- checkpoint_file.c ---- */
+
 /* A checkpoint file turns out to be one of these. */
 typedef enum { ES_WHOLE, ES_DAMAGED, ES_OF_ANOTHER_PROBLEM, ES_OUT_OF_RANGE } es_condition;
 
@@ -116,16 +127,13 @@ static inline uint64_t es_vector_hash(int64_t offset, const void *vector, int64_
     return es_hash_bytes((uint64_t)offset, vector, (size_t)bytes);
 }
 
-/* The sign convention makes a sum of the entries positive, in which a row has this weight. */
-double es_sign_weight(int64_t row);
-
 /* Multiply `count` scalars that are `stride` apart by a phase. */
 void es_vector_turn(void *data, int64_t count, int64_t stride, es_scalar scalar,
                     double complex phase);
 
 /* Find the factors of unit size that give vectors the sign convention. The user's vectors are X
  * times `scaling`, unless that is NULL. */
-es_status es_phases_find(es_device *host, es_block X, const double *scaling,
+es_status es_phases_find(es_device *device, es_block X, const double *scaling,
                          double complex *phases);
 
 #endif

@@ -165,7 +165,7 @@ static es_status load_expectation(const loader *self, const es_flow *node)
     ES_CHECK(load_vector(self, node, measure));
     if (measure->vector)
         return ES_OK;
-    es_status status = es_term_load(node, &term, self->monitor, self->error);
+    es_status status = es_pencil_load_nested(node, &term, self->monitor, self->error);
     if (status == ES_OK)
         status = check_rows(self, node, term.A.rows);
     if (status == ES_OK && labels->count && term.labels.count &&

@@ -5,30 +5,13 @@
 
 /* ---- One vector ---- */
 
-/* Return row i of M x. */
-static double complex row_times(const es_matrix *M, int64_t i, const double *x, bool is_complex)
-{
-    double complex sum = 0;
-    double real = 0;
-
-    if (M->is_complex || is_complex || M->storage == ES_DENSE) {
-        for (int64_t at = M->offsets[i]; at < M->offsets[i + 1]; at++)
-            sum += es_get_number(M->values, M->is_complex, at) *
-                   es_get_number(x, is_complex, es_matrix_column(M, i, at));
-    } else {
-        for (int64_t at = M->offsets[i]; at < M->offsets[i + 1]; at++)
-            real += M->values[at] * x[M->columns[at]];
-    }
-    return M->pending_scale * (sum + real);
-}
-
 es_status es_overlap_multiply(const es_matrix *B, int64_t rows, bool is_complex, const double *x,
                               double *y, double *work, es_error *error)
 {
     if (!B->rows || B->storage != ES_MATRIX_FREE) {
         for (int64_t i = 0; i < rows; i++)
             es_put_number(y, is_complex, i,
-                          B->rows ? row_times(B, i, x, is_complex)
+                          B->rows ? es_matrix_row_times(B, i, x, is_complex)
                                   : es_get_number(x, is_complex, i));
         return ES_OK;
     }
@@ -74,7 +57,7 @@ static double complex measure_one(const es_measures *all, const es_measure *meas
                es_get_number(x, all->is_complex, i);
     for (int64_t i = 0; i < measure->matrix.rows; i++) {
         double complex own = es_get_number(x, all->is_complex, i),
-                       product = row_times(&measure->matrix, i, x, all->is_complex);
+                       product = es_matrix_row_times(&measure->matrix, i, x, all->is_complex);
         sum += creal(own) * creal(product) + cimag(own) * cimag(product);
     }
     return sum;

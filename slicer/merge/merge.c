@@ -107,16 +107,11 @@ static es_status merge_span(es_merger *self, es_checkpoint *checkpoint, es_span 
     return ES_OK;
 }
 
-static int64_t stored_count(const es_checkpoint *checkpoint)
-{
-    return checkpoint->header.count - checkpoint->header.bare.count;
-}
-
 /* `room` can hold the checkpoint's vectors. */
 static es_status merge_written(es_merger *self, const es_checkpoints *checkpoints,
                                es_checkpoint *checkpoint, es_span span, es_block room)
 {
-    es_block X = es_columns(room, 0, stored_count(checkpoint));
+    es_block X = es_columns(room, 0, es_checkpoint_stored(checkpoint));
 
     if (X.columns && span.count)
         ES_CHECK(
@@ -232,7 +227,7 @@ static es_status merge_rest(es_merger *self, es_checkpoints *checkpoints, es_mer
     *left_out = 0;
     for (int64_t i = self->taken; i < checkpoints->count; i++) {
         *left_out += checkpoints->items[i].header.count;
-        most = es_max(most, stored_count(&checkpoints->items[i]));
+        most = es_max(most, es_checkpoint_stored(&checkpoints->items[i]));
     }
     ES_CHECK(es_scratch_block(host, checkpoints->scalar, host->matrix->rows, most, &room));
     while (self->taken < checkpoints->count &&

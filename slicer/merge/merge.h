@@ -64,7 +64,7 @@ es_status es_measures_load(es_measures *measures, const char *setting, const es_
                            const es_monitor *monitor, es_error *error);
 void es_measures_release(es_measures *measures);
 
-/* ---- checkpoint.c ---- */
+/* ---- checkpoint.c and checkpoint_file.c ---- */
 
 /* A checkpoint is a finished slice, in memory or as a file in a folder. */
 

@@ -4,7 +4,7 @@
 
 #include "plan/cost/cost.h"
 
-/* ---- cuts.c ---- */
+/* ---- cuts.c and gpus.c ---- */
 
 /* The planner cuts an interval into slices for a set of devices. */
 
@@ -71,6 +71,9 @@ typedef struct {
     const es_plan *incumbent; /* The best plan so far, or NULL. */
     es_error *error;
 } es_constraints;
+
+/* Find the best plan for the planner's devices as they are, in cuts.c. */
+es_status es_plan_search(const es_constraints *constraints, es_plan *plan);
 
 /* Make a candidate with the specification's cuts, or if it lists none, with `count` slices that
  * hold equal shares of the eigenvalues. Keep the better of that and `*best`. Unless it is NULL,

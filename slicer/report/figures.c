@@ -7,7 +7,14 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { HEIGHT = 190, MAX_BINS = 64, COLOURS = 4, MAX_DOTS = 4000, MAX_CURVES = 1000 };
+enum {
+    HEIGHT = 190,
+    MAX_BINS = 64,
+    COLOURS = 4,
+    FEW_DOTS = 100,
+    MAX_DOTS = 4000,
+    MAX_CURVES = 1000
+};
 
 /* Return the slices' ends, clipped to the spectrum. */
 static es_range span_of(const es_report *report)
@@ -29,6 +36,8 @@ static void add_cuts(const es_chart *chart, const es_record *record)
 {
     es_path_open(chart, record->slice_count > 24 ? "cut faint" : "cut");
     for (int64_t i = 1; i < record->slice_count; i++) {
+        if (!es_range_holds(chart->x.range, record->slices[i].low))
+            continue;
         es_path_add(chart, 'M', record->slices[i].low, chart->y.range.low);
         es_path_add(chart, 'L', record->slices[i].low, chart->y.range.high);
     }
@@ -53,7 +62,10 @@ void es_figure_spectrum(const es_report *report, es_text *html)
 {
     const es_pairs *pairs = &report->pairs;
     const es_survey *survey = &report->survey;
-    es_range span = span_of(report);
+    /* A selector that counts lists only some of what was solved. */
+    es_range span = pairs->count > 1 && !*es_setting_of(report->record.job, "interval")
+                        ? (es_range){pairs->values[0], pairs->values[pairs->count - 1]}
+                        : span_of(report);
     int bins = (int)es_clamp((double)pairs->count / 12, 8, MAX_BINS);
     double width = (span.high - span.low) / bins, found[MAX_BINS] = {0}, estimated[MAX_BINS] = {0},
            most = 1;
@@ -64,9 +76,9 @@ void es_figure_spectrum(const es_report *report, es_text *html)
     for (int64_t j = 0; j < pairs->count; j++)
         found[(int)es_clamp((pairs->values[j] - span.low) / width, 0, bins - 1)]++;
     for (int i = 0; i < bins; i++) {
-        es_range bin = {span.low + i * width, span.low + (i + 1) * width};
-        estimated[i] =
-            has_estimate ? es_density_count(&survey->density, es_survey_range(survey, bin)) : 0;
+        es_range bin = {es_from_user(survey->normalization, span.low + i * width),
+                        es_from_user(survey->normalization, span.low + (i + 1) * width)};
+        estimated[i] = has_estimate ? es_density_count(&survey->density, bin) : 0;
         most = fmax(most, fmax(found[i], estimated[i]));
     }
     es_chart chart = {html,
@@ -246,7 +258,7 @@ void es_figure_errors(const es_report *report, es_text *html)
 }
 
 static void add_measure(const es_report *report, const es_number_column *column, int number,
-                        es_text *html)
+                        bool is_wide, es_text *html)
 {
     const es_number_table *list = &report->list;
     const double *frequencies = es_number_table_find(list, "frequency"),
@@ -266,12 +278,12 @@ static void add_measure(const es_report *report, const es_number_column *column,
         {column->name, es_range_widen(y, 0.03 * (y.high - y.low)), ES_AXIS_PLAIN},
         HEIGHT};
     snprintf(id, sizeof id, "measure-%d", number);
-    es_figure_open(html, id, false, es_is_measure_name(column->name) ? "Measure" : "Filling",
+    es_figure_open(html, id, is_wide, es_is_measure_name(column->name) ? "Measure" : "Filling",
                    each > 1 ? "%s, for an even sample of the pairs." : "%s, for each pair.",
                    column->name);
     es_chart_open(&chart);
     es_chart_data(&chart);
-    es_path_open(&chart, "dot");
+    es_path_open(&chart, list->rows > FEW_DOTS ? "dot" : "dot large");
     for (int64_t j = 0; j < list->rows; j += each)
         if (isfinite(column->cells[j]))
             add_dot(&chart, x[j], column->cells[j]);
@@ -279,14 +291,26 @@ static void add_measure(const es_report *report, const es_number_column *column,
     es_chart_close(&chart);
 }
 
+static bool is_drawn(const es_number_column *column)
+{
+    return es_is_measure_name(column->name) || !strcmp(column->name, "occupation");
+}
+
+/* Figures stand in twos, so an odd last one takes the whole width. */
 void es_figure_measures(const es_report *report, es_text *html)
 {
     enum { MOST_FIGURES = 24 };
     const es_number_table *list = &report->list;
+    int count = 0;
 
-    for (int i = 0, drawn = 0; i < list->count && list->rows && drawn < MOST_FIGURES; i++)
-        if (es_is_measure_name(list->items[i].name) || !strcmp(list->items[i].name, "occupation"))
-            add_measure(report, &list->items[i], ++drawn, html);
+    for (int i = 0; i < list->count && list->rows && count < MOST_FIGURES; i++)
+        count += is_drawn(&list->items[i]);
+    for (int i = 0, drawn = 0; drawn < count; i++) {
+        if (!is_drawn(&list->items[i]))
+            continue;
+        drawn++;
+        add_measure(report, &list->items[i], drawn, drawn == count && count % 2, html);
+    }
 }
 
 void es_figure_predictions(const es_report *report, es_text *html)

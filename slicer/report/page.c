@@ -30,6 +30,7 @@ static const char style[] =
     ".faint{stroke-dasharray:none;opacity:.16}.curve{stroke:currentColor;stroke-width:2}.fine{"
     "stroke-width:.8}"
     ".dot{stroke:#3279b7;stroke-width:3.5;stroke-linecap:round;opacity:.7}"
+    ".dot.large{stroke-width:8;opacity:1}"
     ".dot.tinted{stroke:currentColor;opacity:.9}.band{fill:currentColor;opacity:.3}"
     "dl{display:grid;grid-template-columns:auto 1fr;gap:3px 16px;margin:26px 0 "
     "14px;font-size:13px}dd{margin:0;overflow-wrap:anywhere}"

@@ -90,12 +90,19 @@ static void follow_path(const plot *self, plotted_point *point)
     point->is_corner = true;
 }
 
+/* The key with the most values goes along the axis, but a seed only if there is no other. */
+static int64_t merit_of(const plot *self, int key)
+{
+    const char *name = es_point_key(&self->points->swept, key), *dot = strrchr(name, '.');
+    return es_words_match(dot ? dot + 1 : name, "seed") ? 0 : 1 + place_of(self, key, NULL);
+}
+
 static void arrange(plot *self)
 {
     plotted_point *points = self->points;
 
     for (int key = 0; key < points->swept.count; key++)
-        if (place_of(self, key, NULL) > place_of(self, self->axis, NULL))
+        if (merit_of(self, key) > merit_of(self, self->axis))
             self->axis = key;
     self->is_numeric = self->is_path = true;
     for (int64_t i = 0; i < self->sweep->count; i++) {

@@ -41,13 +41,4 @@ static inline bool es_flow_is_list(const es_flow *node)
 
 es_status es_flow_real(const es_flow *node, double *value, es_error *error);
 
-/* Replace a setting by one whose files are found from this folder. They are the words under `file`
- * and `bloch`, and those among the items of `sum`, `expect` and `project`. A setting that has none,
- * or cannot be parsed, stays as it is. */
-es_status es_flow_locate_files(char **setting, const char *folder, es_error *error);
-
-/* Call a function for each file that a setting names. One that cannot be parsed names none. */
-typedef es_status es_file_visitor(void *context, const char *path);
-es_status es_flow_files(const char *setting, es_file_visitor *visit, void *context);
-
 #endif

@@ -117,7 +117,7 @@ double es_cuda_peer_rate(const es_device *device, const es_device *peer);
 /* Load the CUDA module, or find it if it is already loaded. */
 es_status es_cuda_find_module(const es_cuda_interface **module, es_error *error);
 
-/* ---- selftest.c ---- */
+/* ---- selftest.c and selftest_solver.c ---- */
 
 /* Run every operation of the table on two devices, and compare the results. This uses small random
  * matrices and blocks of every scalar type, with awkward sizes and strides. A disagreement is

@@ -188,7 +188,7 @@ double es_cuda_peer_rate(const es_device *device, const es_device *peer)
                       [ES_WITHIN_THE_CARD] = speed.stream / 2};
 
     return rates[device->table && es_cuda_find_module(&module, &(es_error){0}) == ES_OK
-                     ? module->route_to(device, peer)
+                     ? module->connection_to(device, peer)
                      : ES_OVER_PCIE];
 }
 

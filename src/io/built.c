@@ -7,14 +7,14 @@
 
 /* ---- The files, which a sweep reads only once ---- */
 
-struct es_term {
+struct es_cached_matrix {
     char *setting;
     es_pencil pencil; /* It has no overlap. */
     es_hoppings hoppings;
-    struct es_term *next;
+    struct es_cached_matrix *next;
 };
 
-static void release_term(struct es_term *term)
+static void release_term(struct es_cached_matrix *term)
 {
     if (!term)
         return;
@@ -24,18 +24,18 @@ static void release_term(struct es_term *term)
     free(term);
 }
 
-void es_term_cache_release(es_term_cache *cache)
+void es_matrix_cache_release(es_matrix_cache *cache)
 {
     while (cache->first) {
-        struct es_term *term = cache->first;
+        struct es_cached_matrix *term = cache->first;
         cache->first = term->next;
         release_term(term);
     }
 }
 
 /* This file and load.c call each other, since a term is any matrix that a job may name. */
-es_status es_term_load(const es_flow *node, es_pencil *pencil, const es_monitor *monitor,
-                       es_error *error)
+es_status es_pencil_load_nested(const es_flow *node, es_pencil *pencil, const es_monitor *monitor,
+                                es_error *error)
 {
     const es_flow *file = es_flow_find(node, "file"), *variable = es_flow_find(node, "variable");
     es_text text = {0};
@@ -55,20 +55,20 @@ es_status es_term_load(const es_flow *node, es_pencil *pencil, const es_monitor 
 }
 
 static es_status read_term(const es_reader *reader, const es_flow *node, es_text *name,
-                           struct es_term **term)
+                           struct es_cached_matrix **term)
 {
     ES_CHECK(ES_NEW(reader->error, *term, 1));
     ES_CHECK(es_text_take(name, &(*term)->setting, reader->error));
     return node->key && es_words_match(node->key, "bloch")
                ? es_hoppings_read(&(*term)->hoppings, node->word, reader->error)
-               : es_term_load(node, &(*term)->pencil, reader->monitor, reader->error);
+               : es_pencil_load_nested(node, &(*term)->pencil, reader->monitor, reader->error);
 }
 
 /* `*own` is the term if the cache does not keep it, and the caller then releases it. */
-static es_status find_term(const es_reader *reader, const es_flow *node, struct es_term **term,
-                           struct es_term **own)
+static es_status find_term(const es_reader *reader, const es_flow *node,
+                           struct es_cached_matrix **term, struct es_cached_matrix **own)
 {
-    es_term_cache *cache = reader->format_options.terms;
+    es_matrix_cache *cache = reader->format_options.cache;
     const es_flow *file = es_flow_find(node, "file"), *variable = es_flow_find(node, "variable");
     es_text name = {0};
 
@@ -194,7 +194,7 @@ static es_status build_sum(es_reader *reader, const es_flow *setting, const es_f
     es_status status = ES_OK;
 
     for (int64_t i = 0; i < terms->count && status == ES_OK; i++) {
-        struct es_term *term, *own = NULL;
+        struct es_cached_matrix *term, *own = NULL;
         double factor;
         ES_CHECK(factor_of(setting, &terms->items[i], &factor, reader->error));
         status = find_term(reader, &terms->items[i], &term, &own);
@@ -228,7 +228,7 @@ static es_status wave_vector_of(const es_flow *setting, double k[ES_MAX_AXES], e
 
 static es_status build_bloch(es_reader *reader, const es_flow *file, const double *k)
 {
-    struct es_term *term, *own = NULL;
+    struct es_cached_matrix *term, *own = NULL;
 
     es_status status = find_term(reader, file, &term, &own);
     if (status == ES_OK)
@@ -295,11 +295,4 @@ es_status es_built_read(es_reader *reader, const char *setting)
                               : build_model(reader, &self.model);
     es_flow_release(&self.setting);
     return status;
-}
-
-es_status es_setting_files(const char *setting, es_file_visitor *visit, void *context)
-{
-    if (!setting)
-        return ES_OK;
-    return es_is_built(setting) ? es_flow_files(setting, visit, context) : visit(context, setting);
 }

@@ -166,7 +166,7 @@ typedef struct {
     int scalar;
     int index_base; /* One more than the job's `first_index`. */
     bool is_overlap;
-    struct es_term_cache *terms; /* It may be NULL. */
+    struct es_matrix_cache *cache; /* It may be NULL. */
 } es_format_options;
 
 typedef struct es_reader {
@@ -247,22 +247,31 @@ bool es_is_built(const char *setting);
 /* Check such a setting without reading a file, and name its kind. */
 es_status es_built_check(const char *setting, const char **name, es_error *error);
 
-/* Call a function for each file that a setting, which may be NULL, is or names. */
-es_status es_setting_files(const char *setting, es_file_visitor *visit, void *context);
-
 /* Load the matrix of a zeroed pencil from a file, from {file: FILE, variable: NAME}, or from a
  * built matrix's mapping. */
-es_status es_term_load(const es_flow *node, es_pencil *pencil, const es_monitor *monitor,
-                       es_error *error);
+es_status es_pencil_load_nested(const es_flow *node, es_pencil *pencil, const es_monitor *monitor,
+                                es_error *error);
 
 /* The files of sums, kept for all the points of a sweep. Several threads may use it. */
-typedef struct es_term_cache {
+typedef struct es_matrix_cache {
     pthread_mutex_t lock;
     int64_t room; /* In bytes. */
-    struct es_term *first;
-} es_term_cache;
+    struct es_cached_matrix *first;
+} es_matrix_cache;
 
-void es_term_cache_release(es_term_cache *cache);
+void es_matrix_cache_release(es_matrix_cache *cache);
+
+/* ---- setting_files.c ---- */
+
+/* The files of a mapping are the words under `file` and `bloch`, and those among the items of
+ * `sum`, `expect` and `project`. One that cannot be parsed has none. */
+
+/* Call a function for each file that a setting, which may be NULL, is or names. */
+typedef es_status es_file_visitor(void *context, const char *path);
+es_status es_setting_files(const char *setting, es_file_visitor *visit, void *context);
+
+/* Replace a mapping by one whose files are found from this folder. */
+es_status es_setting_locate_files(char **setting, const char *folder, es_error *error);
 
 /* ---- load.c ---- */
 

@@ -50,15 +50,26 @@ es_status es_matrix_free_multiply(const es_matrix *matrix, int64_t vectors, doub
     return ES_OK;
 }
 
+double complex es_matrix_row_times(const es_matrix *M, int64_t i, const double *x, bool is_complex)
+{
+    double complex sum = 0;
+    double real = 0;
+
+    if (M->is_complex || is_complex || M->storage == ES_DENSE) {
+        for (int64_t at = M->offsets[i]; at < M->offsets[i + 1]; at++)
+            sum += es_get_number(M->values, M->is_complex, at) *
+                   es_get_number(x, is_complex, es_matrix_column(M, i, at));
+    } else {
+        for (int64_t at = M->offsets[i]; at < M->offsets[i + 1]; at++)
+            real += M->values[at] * x[M->columns[at]];
+    }
+    return M->pending_scale * (sum + real);
+}
+
 static void multiply_sparse(const es_matrix *M, const double *x, double *y)
 {
-    for (int64_t row = 0; row < M->rows; row++) {
-        double complex sum = 0;
-        for (int64_t at = M->offsets[row]; at < M->offsets[row + 1]; at++)
-            sum += M->is_complex ? es_matrix_value(M, at) * es_get_number(x, true, M->columns[at])
-                                 : M->values[at] * x[M->columns[at]];
-        es_put_number(y, M->is_complex, row, sum);
-    }
+    for (int64_t row = 0; row < M->rows; row++)
+        es_put_number(y, M->is_complex, row, es_matrix_row_times(M, row, x, M->is_complex));
 }
 
 static es_status multiply_with_ghosts(const es_matrix *M, const double *x, double *y,

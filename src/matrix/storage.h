@@ -304,6 +304,9 @@ bool es_matrix_is_diagonal(const es_matrix *matrix);
 /* Return Gershgorin's bounds on the spectrum. */
 es_range es_matrix_gershgorin(const es_matrix *matrix);
 
+/* Return row i of M x, for a stored matrix and a vector of either scalar type. */
+double complex es_matrix_row_times(const es_matrix *M, int64_t i, const double *x, bool is_complex);
+
 /* Compute y = M x for one vector of the matrix's scalar type. This may overwrite x. */
 es_status es_matrix_multiply(const es_matrix *M, double *x, double *y, es_error *error);
 

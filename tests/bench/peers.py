@@ -10,10 +10,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
 
+import evsl
 import numpy as np
 from matplotlib.figure import Figure
 from program import RESULTS, Row, Summary, mebibytes, publish, run
@@ -24,6 +26,19 @@ RUNS = 3
 PATIENCE = 60  # A peer that takes more seconds than this runs once, and may be stopped.
 FIRST_LIMIT = 3600
 OURS = "Eigenslice"
+
+
+def is_installed(peer: str) -> bool:
+    """Only EVSL may be absent, since no registry has it."""
+    return PEERS[peer][1] != "EVSL" or evsl.LIBRARY.exists()
+
+
+def versions(peers: Iterable[str]) -> str:
+    packages = sorted({PEERS[peer][1] for peer in peers if is_installed(peer)}, key=str.lower)
+    return ", ".join(
+        f"{name} {evsl.VERSION.read_text() if name == 'EVSL' else version(name)}"
+        for name in packages
+    )
 
 
 def run_peer(name: str, problem: Summary, limit: float) -> Summary | None:
@@ -40,13 +55,14 @@ def run_peer(name: str, problem: Summary, limit: float) -> Summary | None:
             str(len(os.sched_getaffinity(0))),
             *command,
         ]
-        environment["OMP_NUM_THREADS"] = "1"
+    if name.startswith(("SLEPc", "EVSL")):
+        environment["OMP_NUM_THREADS"] = "1"  # They give each core a slice.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "problem.json")
         path.write_text(json.dumps(problem))
         command += [name, path, str(math.ceil(limit))]
         start = time.perf_counter()
-        status = subprocess.call(list(map(str, command)), env=environment)
+        status = subprocess.call(list(map(str, command)), env=environment, stdout=subprocess.DEVNULL)
         ranks = [json.loads(file.read_text()) for file in Path(folder).glob("result-*.json")]
     if status and time.perf_counter() - start < limit:
         raise SystemExit(f"{name} failed on {problem['files']}")
@@ -86,14 +102,23 @@ def cells(trials: list[Summary], pairs: int, ours: float) -> Row:
     }
 
 
+def problem_of(name: str, files: list[Path], ours: Summary) -> Summary:
+    workload = WORKLOADS[name]
+    problem = {"files": list(map(str, files)), "interval": workload.interval}
+    return problem | {"values": ours["values"], "below": workload.below}
+
+
 def compare(name: str, files: list[Path], job: list[object]) -> list[Row]:
     workload, ours = WORKLOADS[name], [run(*job)]
-    problem: Summary = {"files": list(map(str, files)), "interval": workload.interval}
-    problem |= {"values": ours[0]["values"], "below": workload.below}
+    problem = problem_of(name, files, ours[0])
+
+    def race(peer: str, limit: float) -> Summary | None:
+        return run_peer(peer, problem | {"parts": workload.slices.get(peer, 0)}, limit)
+
     theirs: dict[str, list[Summary]] = {}
     limits, limit = {}, float(FIRST_LIMIT)
-    for peer in workload.peers:
-        limits[peer], result = limit, run_peer(peer, problem, limit)
+    for peer in filter(is_installed, workload.peers):
+        limits[peer], result = limit, race(peer, limit)
         theirs[peer] = [result] if result else []
         if result:
             limit = min(limit, max(PATIENCE, 1.25 * result["work"]))
@@ -101,7 +126,7 @@ def compare(name: str, files: list[Path], job: list[object]) -> list[Row]:
         ours.append(run(*job))
         for peer, trials in theirs.items():
             if trials and trials[0]["work"] < PATIENCE:
-                trials += filter(None, [run_peer(peer, problem, FIRST_LIMIT)])
+                trials += filter(None, [race(peer, FIRST_LIMIT)])
 
     seconds = seconds_of(ours)
     methods = " and ".join(sorted({each["method"] for each in ours[0]["slices"]}))
@@ -136,7 +161,6 @@ def plot(rows: list[Row]) -> None:
 
 
 if __name__ == "__main__":
-    packages = sorted({package for _, package in PEERS.values()})
-    versions = ", ".join(f"{package} {version(package)}" for package in packages)
-    caption = f"From `tests/bench/peers.py`, with {versions}."
+    raced = [peer for workload in WORKLOADS.values() for peer in workload.peers]
+    caption = f"Measured by `tests/bench/peers.py`, with {versions(raced)}."
     plot(publish("peers", caption, sum(each_job(__doc__, compare), [])))

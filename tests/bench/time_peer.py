@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+import evsl
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
@@ -34,10 +35,11 @@ class Problem:
     interval: tuple[float, float]
     values: list[float]
     below: int  # The number of eigenvalues under the interval.
+    parts: int  # The number of slices, or 0 for slices of up to SLICE_PAIRS.
 
     def slices(self) -> Iterator[tuple[float, float, int]]:
         """Yield the ends and counts of slices with about equal counts, cut at wide gaps."""
-        parts, gaps = -(-len(self.values) // SLICE_PAIRS), np.diff(self.values)
+        parts, gaps = self.parts or -(-len(self.values) // SLICE_PAIRS), np.diff(self.values)
         starts = [part * len(self.values) // parts - 8 for part in range(1, parts)]
         widest = [start + int(gaps[start : start + 16].argmax()) for start in starts]
         cuts = [self.interval[0], *(self.values[i] + gaps[i] / 2 for i in widest), self.interval[1]]
@@ -194,9 +196,15 @@ def lapack(problem: Problem, is_band: bool) -> list[float]:
     return list(values)
 
 
+def evsl_filtered(problem: Problem, is_rational: bool) -> list[float]:
+    return evsl.solve(problem.matrices, problem.slices(), is_rational)
+
+
 # Each peer's function, and the package that holds it.
 PEERS: dict[str, tuple[Callable[[Problem], list[float]], str]] = {
     "SLEPc": (slepc, "slepc4py"),
+    "EVSL, polynomial": (lambda problem: evsl_filtered(problem, False), "EVSL"),
+    "EVSL, rational": (lambda problem: evsl_filtered(problem, True), "EVSL"),
     "FEAST": (feast, "mkl"),
     "ARPACK, shift-invert": (arpack_shift_invert, "scipy"),
     "ARPACK": (arpack, "scipy"),
@@ -217,7 +225,8 @@ def main(name: str, path: str, limit: str) -> None:
     given = json.loads(Path(path).read_text())
     read = (scipy.io.mmread(file, spmatrix=False) for file in given["files"])
     matrices = [sp.csr_matrix(matrix).sorted_indices() for matrix in read]
-    problem = Problem(matrices, tuple(given["interval"]), given["values"], given["below"])
+    interval, parts = tuple(given["interval"]), given.get("parts", 0)
+    problem = Problem(matrices, interval, given["values"], given["below"], parts)
     if name == "SLEPc":
         from slepc4py import SLEPc  # noqa: F401 (MPI starts here, before the clock does.)
     signal.alarm(int(limit))

@@ -3,7 +3,7 @@
 import argparse
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
 from typing import TypeVar
@@ -125,6 +125,7 @@ class Workload:
     below: int = 0  # MULTIPLYING peers must also find this many eigenvalues under the interval.
     overlap: Callable[[], sp.spmatrix] | None = None
     count: int = 0  # Eigenslice is asked for this many of the lowest, and is not told the interval.
+    slices: dict[str, int] = field(default_factory=dict)  # By peer, as evsl_slices.py finds them.
 
 
 def lowest_modes(cells: tuple[int, int, int], high: float) -> Workload:

@@ -8,6 +8,7 @@ foreach(name matrix term job)
   endif()
 endforeach()
 target_sources(fuzz_job PRIVATE ../../slicer/job/job.c ../../slicer/job/defaults.c
-                                ../../slicer/job/document.c ../../slicer/job/sweep.c)
+                                ../../slicer/job/document.c ../../slicer/job/sweep.c
+                                ../../slicer/job/sweep_range.c)
 target_link_libraries(fuzz_job PRIVATE es_driver PkgConfig::YAML)
 target_link_options(fuzz_matrix PRIVATE LINKER:--wrap=archive_read_support_format_zip_streamable)

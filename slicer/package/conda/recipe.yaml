@@ -1,7 +1,7 @@
 # Build with: rattler-build build --recipe slicer/package/conda --channel conda-forge
 package:
   name: eigenslice
-  version: 0.2.0
+  version: 0.3.0
 
 source:
   path: ../../..

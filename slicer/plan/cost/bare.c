@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-enum { MAX_STRIDE = 400, FEWEST_TERMS = 256 };
+enum { FEWEST_TERMS = 256 };
 
 /* The windows take about this share of the terms. */
 #define WINDOW_SHARE 0.12
@@ -89,12 +89,12 @@ static double bytes_of(const es_device *device, double rows, double columns)
 static double image_seconds(const es_device *device, int64_t width, double image_bytes)
 {
     double columns = (double)width,
-           probes = 2.0 * ES_PROBE_REALS / (double)es_matrix_parts(device->matrix);
+           tests = 2.0 * ES_TEST_REALS / (double)es_matrix_parts(device->matrix);
     double sketch = device->is_host ? 4 * es_cost_product(device, 0, columns)
                                     : es_cost_passes(device, 2, 1.25 * columns) +
                                           image_bytes / device->speed.link;
 
-    return sketch + es_cost_product(device, probes, columns) +
+    return sketch + es_cost_product(device, tests, columns) +
            es_cost_sum_sketches(device, image_bytes) + es_cost_sum_over_ranks(device, 0) +
            ES_RATE_COSINE * image_bytes / device->threads;
 }
@@ -135,13 +135,13 @@ static estimate estimate_group(const es_device *device, const es_slice *slice, d
             (1 + WINDOW_SHARE) * terms * image_seconds(device, width, image) +
             ES_RATE_COSINE * fetched * image +
             (device->is_host ? 0
-                             : es_cost_random(device, 2 * columns + ES_PROBE_REALS) +
-                                   es_cost_transfer(device, ES_PROBE_REALS)) +
+                             : es_cost_random(device, 2 * columns + ES_TEST_REALS) +
+                                   es_cost_transfer(device, ES_TEST_REALS)) +
             ES_RATE_CELL * es_projected_seconds(scalar, basis) *
                 ceil(own / (double)es_device_all_threads(device)),
         columns * (steps + 2 * alias_degree),
         (int64_t)(bytes_of(device, rows, (2 + ES_CHEBYSHEV_PANELS) * columns) +
-                  4 * rows * ES_PROBE_REALS * sizeof(double)) +
+                  4 * rows * ES_TEST_REALS * sizeof(double)) +
             es_cost_overlap_bytes(device, width),
         (int64_t)fmin(image * (fmax(terms, cells * ES_CELL_BINS) + ES_CELL_BINS * 8 + fetched) +
                           own * bytes_of(device, pitch, found + columns) + threads * working,
@@ -181,7 +181,7 @@ void es_design_bare_group(const es_plan_context *context, es_slice *slices, int6
     }
     es_range passband = es_cells_passband(slices, count);
     estimate best = estimate_group(device, slices, degree, cells, 1, 0);
-    for (int64_t stride = 2; stride <= es_min(MAX_STRIDE, (int64_t)degree / FEWEST_TERMS);
+    for (int64_t stride = 2; stride <= es_min(ES_MAX_STRIDE, (int64_t)degree / FEWEST_TERMS);
          stride++) {
         double alias_degree = (double)es_alias_band_degree(passband, stride);
         if (alias_degree < 0 || alias_degree > degree)

@@ -222,6 +222,9 @@ double es_design_groups(const es_plan_context *context, es_slice *slices, int64_
 /* Return the seconds of one designed group on this device, without any repair. */
 double es_cost_group(const es_device *device, const es_slice *slices, int64_t count);
 
+/* The filter bank keeps at least one term in so many. */
+enum { ES_MAX_STRIDE = 400 };
+
 /* ---- bare.c ---- */
 
 /* Return what pairs without vectors must reach to keep the promise, if `digits` is the relative

@@ -16,7 +16,6 @@ static double repair_factor(const es_slice *slice)
 
 enum {
     MIN_DEGREE = 64,
-    MAX_STRIDE = 400,
 };
 
 /* Where the density has a spike, a degree that suits it would give the rest of the slice a huge
@@ -249,7 +248,7 @@ double es_cost_group(const es_device *device, const es_slice *slices, int64_t co
 /* Design slices that share a recurrence. Their groups are set, one for each column block. */
 static void design_split(const es_device *device, es_slice *slices, int64_t count)
 {
-    estimate block = estimate_block(device, slices, count, 1, MAX_STRIDE);
+    estimate block = estimate_block(device, slices, count, 1, ES_MAX_STRIDE);
     double height = height_of(slices, count), rows = (double)es_matrix_most_rows(device->matrix);
     for (int64_t first = 0, last = 0; first < count; first = last) {
         while (last < count && slices[last].group == slices[first].group)

@@ -180,7 +180,7 @@ es_status es_gpu_wait(es_device *device);
 es_status es_gpu_open_sender(es_gpu *gpu);
 void es_gpu_close_sender(es_gpu *gpu);
 
-es_gpu_route es_gpu_route_to(const es_device *device, const es_device *peer);
+es_gpu_connection es_gpu_connection_to(const es_device *device, const es_device *peer);
 es_status es_gpu_fetch(es_device *device, const es_device *owner, es_block X, es_block Y);
 es_status es_gpu_send(es_device *device, int turn, const es_transfer *transfers, int count);
 es_status es_gpu_receive(es_device *device, int turn, const es_transfer *transfers, int count);

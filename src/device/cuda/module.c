@@ -213,5 +213,5 @@ static bool cusparse_repeats(void)
 }
 
 __attribute__((visibility("default"))) const es_cuda_interface es_cuda_module = {
-    ES_VERSION,   count_gpus,       identify,     open_gpu,       measure,
-    use_cusparse, cusparse_repeats, use_cusolver, es_gpu_route_to};
+    ES_VERSION,   count_gpus,          identify, open_gpu, measure, use_cusparse, cusparse_repeats,
+    use_cusolver, es_gpu_connection_to};

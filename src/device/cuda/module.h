@@ -34,7 +34,12 @@ typedef struct {
 } es_gpu_rates;
 
 /* The ways from one GPU to another, from the slowest. */
-typedef enum { ES_THROUGH_THE_HOST, ES_OVER_PCIE, ES_OVER_NVLINK, ES_WITHIN_THE_CARD } es_gpu_route;
+typedef enum {
+    ES_THROUGH_THE_HOST,
+    ES_OVER_PCIE,
+    ES_OVER_NVLINK,
+    ES_WITHIN_THE_CARD
+} es_gpu_connection;
 
 typedef struct {
     /* The module must be of the same version of Eigenslice as the library. */
@@ -61,7 +66,7 @@ typedef struct {
     /* Start cuSOLVER, and set the device's `has_eigh` if that succeeds. */
     es_status (*use_cusolver)(es_device *device);
 
-    es_gpu_route (*route_to)(const es_device *device, const es_device *peer);
+    es_gpu_connection (*connection_to)(const es_device *device, const es_device *peer);
 } es_cuda_interface;
 
 #endif

@@ -25,7 +25,7 @@ void es_gpu_close_sender(es_gpu *gpu)
 }
 
 /* Of the links between cards, only NVLink has native atomic operations. */
-es_gpu_route es_gpu_route_to(const es_device *device, const es_device *peer)
+es_gpu_connection es_gpu_connection_to(const es_device *device, const es_device *peer)
 {
     int from = ((const es_gpu *)device)->ordinal, to = ((const es_gpu *)peer)->ordinal;
     int is_reachable = 0, has_atomics = 0;
@@ -48,9 +48,9 @@ static es_status copy(es_gpu *gpu, const es_device *peer, es_block X, es_block Y
     size_t size = (size_t)es_scalar_bytes(X.scalar);
 
     if (ordinal < ES_MAX_DEVICES && !gpu->sender.has_tried[ordinal]) {
-        es_gpu_route route = es_gpu_route_to(&gpu->device, peer);
+        es_gpu_connection connection = es_gpu_connection_to(&gpu->device, peer);
         gpu->sender.has_tried[ordinal] = true;
-        if ((route == ES_OVER_PCIE || route == ES_OVER_NVLINK) &&
+        if ((connection == ES_OVER_PCIE || connection == ES_OVER_NVLINK) &&
             cudaDeviceEnablePeerAccess(ordinal, 0) != cudaSuccess)
             (void)cudaGetLastError();
     }

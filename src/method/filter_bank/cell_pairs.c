@@ -1,11 +1,11 @@
 /* Finds the pairs of one cell from images alone, and checks that none is missing.
  *
- * The probes G had no part in finding a pair, so G^H r is a Gaussian vector times |r| for its
+ * The test vectors G had no part in finding a pair, so G^H r is a Gaussian vector times |r| for its
  * residual r. That bounds |r| from above, with all but ES_MISS_CHANCE.
  *
  * The check is that of window_check.c, whose argument holds for any R = w(A) W - X C. Here C is the
- * best fit in the sketch, and the probes bound |R| in the same way. A poor sketch can only lengthen
- * R, and so fail a cell that is complete. */
+ * best fit in the sketch, and the test vectors bound |R| in the same way. A poor sketch can only
+ * lengthen R, and so fail a cell that is complete. */
 #include "method/completeness.h"
 #include "method/filter_bank/values.h"
 
@@ -22,7 +22,7 @@ es_status es_cell_pairs_reserve(es_cell_pairs *found, const es_series *series, i
                                 es_error *error)
 {
     es_scalar scalar = series->terms.term.scalar;
-    int64_t rows = series->height + series->probes;
+    int64_t rows = series->height + series->tests;
 
     free(found->angles);
     found->count = 0;
@@ -62,7 +62,7 @@ static double in_units(cell_units units, double angle)
     return es_cosine_difference(units.centre, angle) / units.size;
 }
 
-/* The rows are the sketch of the basis, that of F times it, and the basis's probed rows. */
+/* The rows are the sketch of the basis, that of F times it, and the basis's test rows. */
 static es_status form_basis(es_device *host, const es_series *series, es_bins bins,
                             const es_block *blocks, int64_t count, es_block *rows)
 {
@@ -77,29 +77,29 @@ static es_status form_basis(es_device *host, const es_series *series, es_bins bi
 
     int64_t width = tapers.rows * blocks->columns;
     ES_CHECK(
-        es_scratch_block(host, blocks->scalar, 2 * (height + series->probes), count * width, rows));
+        es_scratch_block(host, blocks->scalar, 2 * (height + series->tests), count * width, rows));
     ES_CHECK(es_block_zero(host, *rows));
     for (int64_t i = 0; i < count; i++) {
-        es_block own = es_columns(*rows, i * width, width), probed = blocks[i];
-        probed.data = es_block_at(probed, height, 0);
+        es_block own = es_columns(*rows, i * width, width), test_rows = blocks[i];
+        test_rows.data = es_block_at(test_rows, height, 0);
         ES_CHECK(es_block_accumulate(host, blocks[i], tapers, es_rows(own, 0, height)));
         ES_CHECK(es_block_accumulate(host, blocks[i], advanced, es_rows(own, height, height)));
-        ES_CHECK(es_block_accumulate(host, probed, tapers, es_rows(own, 2 * height, own.rows)));
+        ES_CHECK(es_block_accumulate(host, test_rows, tapers, es_rows(own, 2 * height, own.rows)));
     }
     return ES_OK;
 }
 
-/* Return a bound on the residual of the vector with a unit sketch whose probed rows these are. Rows
+/* Return a bound on the residual of the vector with a unit sketch whose test rows these are. Rows
  * that are far too short come from a faulty device. */
-static double residual_of(const es_series *series, es_dense probed, double value)
+static double residual_of(const es_series *series, es_dense test_rows, double value)
 {
-    double unlikely = es_unlikely_length(ES_PROBE_REALS) / sqrt(ES_SKETCH_COPIES);
+    double unlikely = es_unlikely_length(ES_TEST_REALS) / sqrt(ES_SKETCH_COPIES);
     double length = 0, residual = 0;
 
-    for (int64_t i = 0; i < series->probes; i++) {
-        double complex b = es_dense_get(probed, i, 0);
+    for (int64_t i = 0; i < series->tests; i++) {
+        double complex b = es_dense_get(test_rows, i, 0);
         length = hypot(length, cabs(b));
-        residual = hypot(residual, cabs(es_dense_get(probed, series->probes + i, 0) - value * b));
+        residual = hypot(residual, cabs(es_dense_get(test_rows, series->tests + i, 0) - value * b));
     }
     bool is_plausible = length > unlikely * es_least_weight(series->terms.device);
     return is_plausible && isfinite(residual) ? residual / unlikely : INFINITY;
@@ -131,15 +131,15 @@ es_status es_cell_solve(es_device *host, const es_series *series, int64_t index,
     found->rank = pairs.rank;
 
     es_dense all = es_block_dense(pairs.rows),
-             probed = es_dense_part(all, 2 * height, 0, 2 * series->probes, found->count);
+             test_rows = es_dense_part(all, 2 * height, 0, 2 * series->tests, found->count);
     es_dense_copy(es_dense_part(all, 0, 0, height, found->count), found->images);
-    es_dense_copy(es_dense_part(probed, 0, 0, series->probes, found->count),
-                  es_dense_part(found->images, height, 0, series->probes, found->count));
+    es_dense_copy(es_dense_part(test_rows, 0, 0, series->tests, found->count),
+                  es_dense_part(found->images, height, 0, series->tests, found->count));
     for (int64_t j = 0; j < found->count; j++) {
         found->angles[j] = acos(es_clamp(cos(units.centre) - pairs.values[j] * units.size, -1, 1));
         found->values[j] = es_cells_value(cells, found->angles[j]);
-        found->residuals[j] =
-            residual_of(series, es_dense_part(probed, 0, j, probed.rows, 1), found->values[j]);
+        found->residuals[j] = residual_of(series, es_dense_part(test_rows, 0, j, test_rows.rows, 1),
+                                          found->values[j]);
     }
     return ES_OK;
 }
@@ -179,7 +179,7 @@ static es_status gather(es_device *host, const es_series *series, const es_cell_
         parts[i - index + 1] = es_columns_within(images, all[i].angles + own.first, lobe);
         count += parts[i - index + 1].columns;
     }
-    ES_CHECK(es_scratch_block(host, all[index].remainder.scalar, series->height + series->probes,
+    ES_CHECK(es_scratch_block(host, all[index].remainder.scalar, series->height + series->tests,
                               count, X));
     for (int64_t i = 0, first = 0; i < ES_COUNT(parts); first += parts[i++].columns)
         if (parts[i].columns)
@@ -217,15 +217,15 @@ es_status es_cell_check(es_device *host, const es_series *series, es_cell_pairs 
     ES_CHECK(es_scratch_block(host, X.scalar, X.rows, own->remainder.columns, &R));
     ES_CHECK(es_block_copy(host, own->remainder, R));
     ES_CHECK(deflate(host, X, series->height, R));
-    R = es_rows(R, series->height, series->probes);
+    R = es_rows(R, series->height, series->tests);
     ES_CHECK(es_block_dot(host, R, R, &square));
 
     double reals = (double)es_as_real(R).columns;
     double limit = own->heights.low * es_unlikely_length(es_as_real(R).columns) *
-                   es_unlikely_length(ES_PROBE_REALS) * es_least_weight(series->terms.device);
+                   es_unlikely_length(ES_TEST_REALS) * es_least_weight(series->terms.device);
     own->missing =
         sqrt(square) < limit
             ? 0
-            : fmax(square / (ES_PROBE_REALS * reals * own->heights.high * own->heights.high), 1);
+            : fmax(square / (ES_TEST_REALS * reals * own->heights.high * own->heights.high), 1);
     return ES_OK;
 }

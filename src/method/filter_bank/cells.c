@@ -103,7 +103,7 @@ static void make_cell(const es_cells *self, double start, double end, int64_t lo
     }
 }
 
-/* The side lobes leave what es_bank_window says, and the probes may overstate that. */
+/* The side lobes leave what es_bank_window says, and the test vectors may overstate that. */
 static es_window_shape window_of(const es_cells *self, const es_device *device, int64_t index,
                                  es_range needed)
 {
@@ -117,13 +117,13 @@ static es_window_shape window_of(const es_cells *self, const es_device *device, 
     double square =
         25 + 6 * (double)self->slices->width + (double)es_device_order(device) * width * width / 4;
     double limit = es_unlikely_length(es_window_width(ES_DOUBLE)) *
-                   es_unlikely_length(ES_PROBE_REALS) * es_least_weight(device);
+                   es_unlikely_length(ES_TEST_REALS) * es_least_weight(device);
 
     if (band.low > band.high)
         return (es_window_shape){band, band, 0};
     lobe.low = low > 0 ? fmax(lobe.low, low) : lobe.low;
     lobe.high = high < ES_PI ? fmin(lobe.high, high) : lobe.high;
-    return es_window_shape_of(band, lobe, SAFETY * sqrt(square * ES_PROBE_REALS) / limit);
+    return es_window_shape_of(band, lobe, SAFETY * sqrt(square * ES_TEST_REALS) / limit);
 }
 
 static es_status add_windows(es_cells *self, const es_device *device, const es_task *task,

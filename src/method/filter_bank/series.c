@@ -1,7 +1,8 @@
 /* Runs the recurrence, and keeps of each term only its image.
  *
- * The host multiplies the probes by A and B itself. For any combination x of the terms, the image
- * then gives G^H (A x - value B x) with the host's matrices, whatever the device did to make x. */
+ * The host multiplies the test vectors by A and B itself. For any combination x of the terms, the
+ * image then gives G^H (A x - value B x) with the host's matrices, whatever the device did to make
+ * x. */
 #include "method/filter_bank/values.h"
 
 #include <inttypes.h>
@@ -12,18 +13,18 @@
 
 enum { TERMS_A_CHECK = 64 };
 
-static int64_t probe_count(es_scalar scalar)
+static int64_t test_count(es_scalar scalar)
 {
-    return ES_PROBE_REALS / es_scalar_parts(scalar);
+    return ES_TEST_REALS / es_scalar_parts(scalar);
 }
 
 /* An image is whole lanes of the transform. The 2 keeps images from sharing a cache set. */
 int64_t es_series_pitch(es_scalar scalar, int64_t width)
 {
-    return ES_CELL_HEIGHT * width + 2 * probe_count(scalar) + 2;
+    return ES_CELL_HEIGHT * width + 2 * test_count(scalar) + 2;
 }
 
-static es_status multiply_probes(es_device *cpu, uint64_t seed, es_block products)
+static es_status multiply_test_vectors(es_device *cpu, uint64_t seed, es_block products)
 {
     es_random random = es_random_stream(seed, UINT64_MAX - 2);
     es_block G = es_columns(products, 0, products.columns / 2);
@@ -33,21 +34,21 @@ static es_status multiply_probes(es_device *cpu, uint64_t seed, es_block product
     return es_block_apply(cpu, ES_B, G, G);
 }
 
-static es_status make_probes(es_series *self)
+static es_status make_test_vectors(es_series *self)
 {
     es_status status = ES_OK;
     es_device *device = self->terms.device, *cpu = NULL;
     es_block own;
 
-    ES_CHECK(es_block_create(device, self->sketch.scalar, device->matrix->rows, 2 * self->probes,
+    ES_CHECK(es_block_create(device, self->sketch.scalar, device->matrix->rows, 2 * self->tests,
                              &self->products));
     if (device->is_host)
-        return multiply_probes(device, self->terms.task->seed, self->products);
+        return multiply_test_vectors(device, self->terms.task->seed, self->products);
     ES_TRY(es_device_open_host(device, true, &cpu));
     status =
-        es_scratch_block(cpu, self->products.scalar, self->products.rows, 2 * self->probes, &own);
+        es_scratch_block(cpu, self->products.scalar, self->products.rows, 2 * self->tests, &own);
     if (status == ES_OK)
-        status = multiply_probes(cpu, self->terms.task->seed, own);
+        status = multiply_test_vectors(cpu, self->terms.task->seed, own);
     if (status != ES_OK)
         device->error = cpu->error;
     else
@@ -89,12 +90,12 @@ es_status es_series_open(es_series *series, es_device *device, const es_task *ta
         (es_series){.terms.device = device,
                     .cells = cells,
                     .height = ES_CELL_HEIGHT * whole,
-                    .probes = probe_count(scalar),
+                    .tests = test_count(scalar),
                     .pitch = es_series_pitch(scalar, whole),
                     .snapshots = es_snapshots_of(device, task, design, sizeof design, SAVE_PERIOD)};
     ES_CHECK(es_terms_open(&self->terms, device, task, cells->stride, width));
     ES_CHECK(es_block_create(device, scalar, self->height, width, &self->sketch));
-    ES_CHECK(make_probes(self));
+    ES_CHECK(make_test_vectors(self));
     es_scratch_trim(device);
     ES_CHECK(es_device_open_host(device, false, &self->host));
     self->host->budget = host_budget(self);
@@ -132,8 +133,7 @@ static uint64_t key_of(int64_t block, int64_t first)
     return es_hash_word((uint64_t)block, (uint64_t)first);
 }
 
-/* Give the device the message of a failure on the host, and every rank the failure. */
-static es_status from_host(const es_series *self, es_status status)
+es_status es_series_agree(const es_series *self, es_status status)
 {
     if (status != ES_OK)
         self->terms.device->error = self->host->error;
@@ -146,8 +146,9 @@ static es_status save(es_series *self, int64_t block, int64_t *saved)
     es_block images = images_of(self, *saved, terms->taken),
              panels[] = {terms->term, terms->before};
 
-    ES_CHECK(from_host(self, es_snapshot_save(&self->snapshots, self->host, key_of(block, *saved),
-                                              terms->taken, &images, 1)));
+    ES_CHECK(
+        es_series_agree(self, es_snapshot_save(&self->snapshots, self->host, key_of(block, *saved),
+                                               terms->taken, &images, 1)));
     *saved = terms->taken;
     return es_snapshot_save(&self->snapshots, terms->device, key_of(block, -1), terms->taken,
                             panels, ES_COUNT(panels));
@@ -167,8 +168,9 @@ static es_status restore(es_series *self, int64_t block, int64_t count)
         if (last <= first || last > taken)
             return ES_OK;
         es_block images = images_of(self, first, last);
-        ES_CHECK(from_host(self, es_snapshot_load(&self->snapshots, self->host,
-                                                  key_of(block, first), &images, 1, &is_whole)));
+        ES_CHECK(
+            es_series_agree(self, es_snapshot_load(&self->snapshots, self->host,
+                                                   key_of(block, first), &images, 1, &is_whole)));
         first = last;
     }
     if (is_whole)
@@ -187,12 +189,12 @@ static es_status take_image(es_series *self)
 {
     es_terms *terms = &self->terms;
     es_block image = images_of(self, terms->taken - 1, terms->taken);
-    es_block probed = es_rows(image, self->height, 2 * self->probes);
+    es_block test_rows = es_rows(image, self->height, 2 * self->tests);
 
     ES_CHECK(es_block_sketch(terms->device, terms->term, self->sketch));
     ES_CHECK(es_block_download(terms->device, self->sketch, es_rows(image, 0, self->height)));
-    ES_CHECK(es_block_inner(terms->device, self->products, terms->term, es_block_dense(probed)));
-    return es_block_zero(self->host, es_rows(image, self->height + probed.rows, image.rows));
+    ES_CHECK(es_block_inner(terms->device, self->products, terms->term, es_block_dense(test_rows)));
+    return es_block_zero(self->host, es_rows(image, self->height + test_rows.rows, image.rows));
 }
 
 /* A run that is stopped saves what it has. So does the end of a block that was saved before. */
@@ -229,14 +231,14 @@ es_status es_series_take(es_series *series, int64_t block, es_bins *bins, int64_
 
     if (rows > self->images.rows || 2 * rows < self->images.rows) {
         es_block_destroy(self->host, &self->images);
-        ES_CHECK(from_host(self, es_block_create(self->host, self->sketch.scalar, rows,
-                                                 self->sketch.columns, &self->images)));
+        ES_CHECK(es_series_agree(self, es_block_create(self->host, self->sketch.scalar, rows,
+                                                       self->sketch.columns, &self->images)));
     }
     for (int64_t i = 0; i < count; i++)
         terms = es_max(terms, bins[i].terms);
     ES_CHECK(run_recurrence(self, block, terms));
     if (self->terms.stop_reason != ES_SOLVED)
         return ES_OK;
-    return from_host(
+    return es_series_agree(
         self, es_bins_transform(self->host, self->images, self->pitch, alternates, bins, count));
 }

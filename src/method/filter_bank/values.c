@@ -59,13 +59,6 @@ static bool goes_on(solver *self)
     return es_terms_poll(&self->series.terms, 0);
 }
 
-static es_status from_host(solver *self, es_status status)
-{
-    if (status != ES_OK)
-        self->device->error = self->series.host->error;
-    return es_device_agree(self->device, status);
-}
-
 /* ---- Loops over cells. Ranks that share the rows take turns, and tell each other. ---- */
 
 typedef struct {
@@ -95,9 +88,9 @@ static es_status for_chosen(solver *self, int64_t count,
     int64_t size = CELLS_A_POLL * es_device_all_threads(self->device);
 
     for (int64_t first = 0; first < count && goes_on(self); first += size)
-        ES_CHECK(
-            from_host(self, es_parallel_for(self->series.host, es_min(size, count - first), do_cell,
-                                            &(batch){self, self->chosen + first, body})));
+        ES_CHECK(es_series_agree(
+            &self->series, es_parallel_for(self->series.host, es_min(size, count - first), do_cell,
+                                           &(batch){self, self->chosen + first, body})));
     return ES_OK;
 }
 
@@ -129,7 +122,7 @@ static es_status apply_window(es_device *host, solver *self, int64_t index)
     es_dense weights;
     double *data;
 
-    *R = (es_block){NULL, series->height + series->probes, images.columns, images.columns,
+    *R = (es_block){NULL, series->height + series->tests, images.columns, images.columns,
                     images.scalar};
     ES_CHECK(ES_NEW(&host->error, data, R->rows * es_as_real(*R).columns));
     R->data = data;
@@ -182,7 +175,7 @@ static es_status keep_bins(solver *self)
 /* Run one more block for the open cells, which first copy their bins of the last. */
 static es_status add_block(solver *self)
 {
-    ES_CHECK(from_host(self, keep_bins(self)));
+    ES_CHECK(es_series_agree(&self->series, keep_bins(self)));
     for (int64_t i = 0; i < self->cells.count; i++)
         self->taken[i] = self->work[i].state == OPEN ? self->cells.bins[i] : (es_bins){0};
     return es_series_take(&self->series, self->first_stream + self->blocks++, self->taken,
@@ -206,7 +199,8 @@ static es_status run_shared_block(void *context, es_block_request *request)
         return ES_OK;
     const es_bins *last = &self->cells.bins[self->cells.count - 1];
     es_block bins = es_rows(series->images, 0, (last->place + last->span.count) * series->pitch);
-    return from_host(self, es_column_split_leave(self->merged_task.task->split, request->block,
+    return es_series_agree(&self->series,
+                           es_column_split_leave(self->merged_task.task->split, request->block,
                                                  series->host, as_one_row(bins)));
 }
 
@@ -242,7 +236,8 @@ static es_status share_blocks(solver *self)
     for (; self->blocks < self->cells.slices->bank.blocks && goes_on(self); self->blocks++)
         for (int64_t i = 0; i < self->cells.count; i++)
             if (self->work[i].state == OPEN)
-                ES_CHECK(from_host(self, fetch_bins(self, i, last.owners[self->blocks])));
+                ES_CHECK(
+                    es_series_agree(&self->series, fetch_bins(self, i, last.owners[self->blocks])));
     return ES_OK;
 }
 

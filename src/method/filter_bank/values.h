@@ -16,8 +16,8 @@ enum { ES_CELL_BINS = 32, ES_CELL_PAD = 11 };
 /* The sketch has this many rows for each column of the recurrence. */
 enum { ES_CELL_HEIGHT = 64 };
 
-/* The probes are Gaussian vectors with this many real numbers in a row. */
-enum { ES_PROBE_REALS = 8 };
+/* The test vectors are Gaussian vectors with this many real numbers in a row. */
+enum { ES_TEST_REALS = 8 };
 
 typedef struct {
     es_range core;
@@ -51,13 +51,13 @@ double es_cells_value(const es_cells *cells, double angle);
 /* ---- series.c ---- */
 
 /* The image of a block X is all that the host sees of it: the sketch S X, then G^H B X and G^H A X
- * for the probes G. A series is the images of a block's terms. */
+ * for the test vectors G. A series is the images of a block's terms. */
 typedef struct {
     es_terms terms;
     es_device *host; /* A CPU device with no matrix, which holds the images. */
     const es_cells *cells;
-    int64_t height, probes; /* The rows of the sketch, and the number of probes. */
-    int64_t pitch;          /* Images are this many rows apart. */
+    int64_t height, tests; /* The rows of the sketch, and the number of test vectors. */
+    int64_t pitch;         /* Images are this many rows apart. */
     es_block images;
 
     /* The fields from here on are private. */
@@ -78,6 +78,9 @@ void es_series_close(es_series *series, bool is_finished);
  * that are asked for. This sets their places. They are of no use if the terms have a stop reason.
  */
 es_status es_series_take(es_series *series, int64_t block, es_bins *bins, int64_t count);
+
+/* Give the device the message of a failure on the host, and every rank the failure. */
+es_status es_series_agree(const es_series *self, es_status status);
 
 /* Return the stack of the images of some bins that were taken. */
 es_block es_series_bins(const es_series *series, es_bins bins);

@@ -1,194 +1,6 @@
-/* The public API. */
+/* The public API: the calls that read, plan, count or solve. */
+#include "api/solver.h"
 #include "api/store.h"
-#include "record/record.h"
-
-#include <inttypes.h>
-#include <string.h>
-
-static const char *const role_keys[] = {"matrix", "overlap"};
-
-struct es_solver {
-    es_options options;
-    es_user_matrix user_matrix[2];
-    es_pairs pairs;
-    es_file vectors;
-    es_array guards;
-    es_number_table columns; /* The positions and the occupations. */
-    es_measured measured;
-    es_pencil read;
-    es_curve curve;
-    es_record record;
-    es_text summary;
-    es_array start; /* The caller gave this for the next run. */
-    es_warm_start warm;
-    es_gpu_pool gpu_pool;
-    char *checkpoints; /* The folder for them, or NULL to keep them in memory. */
-    es_progress_function *progress;
-    es_cancel_function *cancel;
-    es_pairs_function *each;
-    void *progress_context, *cancel_context, *each_context;
-    es_text warnings;
-    es_error error;
-};
-
-const char *es_version(void)
-{
-    return ES_VERSION;
-}
-
-es_solver *es_solver_create(void)
-{
-    es_solver *solver;
-    es_error error;
-    if (ES_NEW(&error, solver, 1) != ES_OK)
-        return NULL;
-    if (es_options_init(&solver->options, &error) == ES_OK)
-        return solver;
-    es_solver_destroy(solver);
-    return NULL;
-}
-
-static void forget_results(es_solver *solver)
-{
-    es_pairs_release(&solver->pairs);
-    es_file_close(&solver->vectors);
-    es_array_release(&solver->guards);
-    es_number_table_release(&solver->columns);
-    es_measured_release(&solver->measured);
-    es_pencil_release(&solver->read);
-    es_record_release(&solver->record);
-    es_text_free(&solver->summary);
-    free(solver->curve.points);
-    solver->curve = (es_curve){0};
-}
-
-void es_solver_destroy(es_solver *solver)
-{
-    if (!solver)
-        return;
-    forget_results(solver);
-    es_array_release(&solver->start);
-    es_text_free(&solver->warnings);
-    es_warm_start_release(&solver->warm);
-    es_gpu_pool_close(&solver->gpu_pool);
-    es_options_release(&solver->options);
-    free(solver->checkpoints);
-    free(solver);
-}
-
-static es_status set(es_solver *solver, const char *key, const char *value)
-{
-    const es_option *option;
-    if (!key || !value)
-        return ES_INPUT_ERROR(&solver->error, "a key or its value is NULL");
-    ES_CHECK(es_options_set(&solver->options, key, value, &solver->error));
-    ES_CHECK(es_option_find(key, NULL, &option, &solver->error));
-    for (int role = 0; role < ES_COUNT(role_keys); role++)
-        if (!strcmp(option->key, role_keys[role]))
-            solver->user_matrix[role] = (es_user_matrix){0};
-    return ES_OK;
-}
-
-es_result es_solver_set(es_solver *solver, const char *key, const char *value)
-{
-    solver->error = (es_error){0};
-    return es_result_of(set(solver, key, value));
-}
-
-static es_result set_matrix(es_solver *solver, es_role role, es_user_matrix user_matrix,
-                            bool is_whole)
-{
-    es_error *error = &solver->error;
-    *error = (es_error){0};
-    if (role != ES_MATRIX && role != ES_OVERLAP)
-        return es_result_of(ES_INPUT_ERROR(error, "the role is neither ES_MATRIX nor ES_OVERLAP"));
-    if (user_matrix.rows < 1 || user_matrix.rows > ES_MAX_ROWS)
-        return es_result_of(ES_INPUT_ERROR(error,
-                                           "%s: %" PRId64 " rows is outside the limits of 1 and %d",
-                                           role_keys[role], user_matrix.rows, ES_MAX_ROWS));
-    if (!is_whole)
-        return es_result_of(ES_INPUT_ERROR(error, "%s: a pointer is NULL", role_keys[role]));
-    solver->user_matrix[role] = user_matrix;
-    return ES_SUCCESS;
-}
-
-es_result es_solver_set_dense(es_solver *solver, es_role role, int64_t rows, int is_complex,
-                              const double *values)
-{
-    return set_matrix(solver, role, (es_user_matrix){rows, is_complex, ES_DENSE, .values = values},
-                      values);
-}
-
-es_result es_solver_set_sparse(es_solver *solver, es_role role, int64_t rows, int is_complex,
-                               const int64_t *offsets, const int32_t *columns, const double *values)
-{
-    return set_matrix(
-        solver, role,
-        (es_user_matrix){rows, is_complex, ES_SPARSE, offsets, columns, .values = values},
-        offsets && columns && values);
-}
-
-es_result es_solver_set_product(es_solver *solver, es_role role, int64_t rows, int is_complex,
-                                es_product_function *product, void *context)
-{
-    return set_matrix(solver, role,
-                      (es_user_matrix){rows, is_complex, ES_MATRIX_FREE,
-                                       .product = {product, .context = context}},
-                      product);
-}
-
-static es_status set_start(es_solver *solver, es_array start, const double *vectors)
-{
-    es_array_release(&solver->start);
-    if (start.rows < 1 || start.rows > ES_MAX_ROWS || start.columns < 1 ||
-        start.columns > ES_MAX_ROWS || !vectors)
-        return ES_INPUT_ERROR(&solver->error,
-                              "start: it has no rows or no vectors, or more than %d", ES_MAX_ROWS);
-    if (!(start.data =
-              es_allocate(&solver->error, es_array_count(&start), (size_t)start.element.bytes)))
-        return ES_ERROR_MEMORY;
-    memcpy(start.data, vectors, (size_t)(es_array_count(&start) * start.element.bytes));
-    solver->start = start;
-    return ES_OK;
-}
-
-es_result es_solver_set_start(es_solver *solver, int64_t rows, int64_t count, int is_complex,
-                              const double *vectors)
-{
-    solver->error = (es_error){0};
-    return es_result_of(set_start(
-        solver, (es_array){es_element_of_doubles(is_complex), rows, count, true, .data = NULL},
-        vectors));
-}
-
-es_result es_solver_set_checkpoints(es_solver *solver, const char *folder)
-{
-    solver->error = (es_error){0};
-    return es_result_of(
-        folder && !*folder
-            ? ES_INPUT_ERROR(&solver->error, "checkpoints: the folder's name is empty")
-            : es_string_set(&solver->error, &solver->checkpoints, folder));
-}
-
-/* ---- Callbacks ---- */
-
-void es_solver_on_progress(es_solver *solver, es_progress_function *progress, void *context)
-{
-    solver->progress = progress;
-    solver->progress_context = context;
-}
-
-void es_solver_on_cancel(es_solver *solver, es_cancel_function *cancel, void *context)
-{
-    solver->cancel = cancel;
-    solver->cancel_context = context;
-}
-
-void es_solver_on_pairs(es_solver *solver, es_pairs_function *each, void *context)
-{
-    solver->each = each;
-    solver->each_context = context;
-}
 
 static bool should_stop(void *context)
 {
@@ -209,8 +21,6 @@ static void on_event(void *context, es_event event)
         es_text_add(&((es_solver *)context)->warnings, "%s\n", event.text);
 }
 
-/* ---- Running ---- */
-
 static es_status load(es_solver *solver, const es_options *options, es_pencil *pencil)
 {
     es_monitor monitor = {solver, .event = on_event};
@@ -222,7 +32,7 @@ static es_status load(es_solver *solver, const es_options *options, es_pencil *p
                                                      &monitor, &solver->error)
                                : ES_OK;
         if (status != ES_OK) {
-            es_error_prefix(&solver->error, "%s: ", role_keys[role]);
+            es_error_prefix(&solver->error, "%s: ", es_role_key(role));
             return status;
         }
     }
@@ -339,7 +149,7 @@ es_result es_solver_run_next(es_solver *solver)
     es_text_free(&solver->warnings);
     ES_TRY(load(solver, &options, &pencil));
     take_start(solver, pencil.A.rows, &solver->warm.vectors);
-    forget_results(solver);
+    es_solver_forget_results(solver);
     ES_TRY(es_run_plan(&run,
                        (es_run_input){&options, &pencil, &solver->warm, monitor, .started = started,
                                       .keeps_vectors = solver->each != NULL,
@@ -358,7 +168,7 @@ es_result es_solver_run_next(es_solver *solver)
     keep_results(solver, &run);
 done:
     if (status != ES_OK)
-        forget_results(solver);
+        es_solver_forget_results(solver);
     if (!solver->options.vectors)
         es_file_close(&solver->vectors);
     es_result result =
@@ -372,7 +182,7 @@ done:
 
 es_result es_solver_run(es_solver *solver)
 {
-    forget_results(solver);
+    es_solver_forget_results(solver);
     es_warm_start_release(&solver->warm);
     return es_solver_run_next(solver);
 }
@@ -384,8 +194,7 @@ static es_status prepare(es_solver *solver, es_run_input input, es_run *run)
     es_thread_settings threads = es_threads_enter(input.options->threads);
 
     input.gpu_pool = &solver->gpu_pool;
-
-    forget_results(solver);
+    es_solver_forget_results(solver);
     es_text_free(&solver->warnings);
     solver->error = (es_error){0};
     input.pencil = &pencil;
@@ -404,7 +213,7 @@ es_result es_solver_run_plan(es_solver *solver)
     es_status status = ES_OK;
     es_run run = {0};
 
-    ES_TRY(prepare(solver, (es_run_input){&solver->options, .only_plans = true}, &run));
+    ES_TRY(prepare(solver, (es_run_input){&solver->options, .goal = ES_GOAL_PLAN}, &run));
     ES_TRY(start_record(solver));
     ES_TRY(es_record_plan(&solver->record, &run, &solver->error));
     es_plan_format(&run, &solver->record, NULL, &solver->summary);
@@ -426,7 +235,7 @@ es_result es_solver_run_count(es_solver *solver, int64_t count, const double *va
             return es_result_of(
                 ES_INPUT_ERROR(&solver->error, "a pointer is NULL, or a value is NaN"));
     es_options_select_everything(&options);
-    es_status status = prepare(solver, (es_run_input){&options, .only_counts = true}, &run);
+    es_status status = prepare(solver, (es_run_input){&options, .goal = ES_GOAL_COUNTS}, &run);
     if (status == ES_OK)
         status = es_run_count_below(&run, values, count, counts, &solver->error);
     es_run_close(&run);
@@ -456,7 +265,7 @@ static es_status read_matrix(es_solver *solver, es_sparse_rows *matrix)
 
 es_result es_solver_read(es_solver *solver, es_sparse_rows *matrix)
 {
-    forget_results(solver);
+    es_solver_forget_results(solver);
     es_text_free(&solver->warnings);
     solver->error = (es_error){0};
     return es_result_of(read_matrix(solver, matrix));
@@ -470,7 +279,7 @@ es_result es_solver_run_density(es_solver *solver)
     if (options.selector.kind == ES_SELECT_NONE)
         options.selector =
             (es_selector){.kind = ES_SELECT_INTERVAL, .interval = {-INFINITY, INFINITY}};
-    es_status status = prepare(solver, (es_run_input){&options, .wants_curve = true}, &run);
+    es_status status = prepare(solver, (es_run_input){&options, .goal = ES_GOAL_DENSITY}, &run);
     if (status == ES_OK) {
         es_error_write(&solver->error, "%s",
                        es_run_explain(&run, run.curve.count ? ES_SOLVED : ES_STOPPED));
@@ -479,107 +288,4 @@ es_result es_solver_run_density(es_solver *solver)
     }
     es_run_close(&run);
     return status == ES_OK && !solver->curve.count ? ES_INCOMPLETE : es_result_of(status);
-}
-
-const double *es_solver_density(const es_solver *solver, int64_t *points)
-{
-    *points = solver->curve.count;
-    return (const double *)solver->curve.points;
-}
-
-static es_status record(es_solver *solver, const char *ledger)
-{
-    const void *table;
-
-    if (!ledger || !*ledger || !solver->record.name)
-        return ES_INPUT_ERROR(&solver->error,
-                              "there is no path for the ledger, or no run to record");
-    if (solver->record.run)
-        return ES_INPUT_ERROR(&solver->error, "the run is already recorded, as run %" PRId64,
-                              solver->record.run);
-    ES_CHECK(es_module_load("ledger.so", ES_LEDGER_SYMBOL, &table, &solver->error));
-    if (!table)
-        return ES_FAIL(&solver->error, ES_ERROR_SYSTEM,
-                       "the module ledger.so is not installed beside the library");
-    ES_CHECK(((const es_ledger_module_table *)table)->add(ledger, &solver->record, &solver->error));
-    es_text_free(&solver->summary);
-    es_summary_format(&solver->record, &solver->summary);
-    return es_text_check(&solver->summary, &solver->error);
-}
-
-es_result es_solver_record(es_solver *solver, const char *ledger)
-{
-    return es_result_of(record(solver, ledger));
-}
-
-const char *es_solver_summary(const es_solver *solver)
-{
-    return es_text_string(&solver->summary);
-}
-
-const char *es_solver_message(const es_solver *solver)
-{
-    return solver->error.message;
-}
-
-const char *es_solver_warnings(const es_solver *solver)
-{
-    return es_text_string(&solver->warnings);
-}
-
-int64_t es_solver_rows(const es_solver *solver)
-{
-    return solver->pairs.rows;
-}
-
-int es_solver_is_complex(const es_solver *solver)
-{
-    return es_is_complex(solver->pairs.scalar);
-}
-
-int64_t es_solver_count(const es_solver *solver)
-{
-    return solver->pairs.count;
-}
-
-int64_t es_solver_matvecs(const es_solver *solver)
-{
-    return solver->record.matvecs;
-}
-
-const double *es_solver_eigenvalues(const es_solver *solver)
-{
-    return solver->pairs.values;
-}
-
-const double *es_solver_residuals(const es_solver *solver)
-{
-    return solver->pairs.residuals;
-}
-
-const double *es_solver_errors(const es_solver *solver)
-{
-    return solver->pairs.errors;
-}
-
-const double *es_solver_column(const es_solver *solver, int64_t index, const char **name)
-{
-    const es_number_table *table =
-        index < solver->columns.count ? &solver->columns : &solver->measured.table;
-
-    index -= table == &solver->columns ? 0 : solver->columns.count;
-    bool exists = index >= 0 && index < table->count;
-    if (name)
-        *name = exists ? table->items[index].name : NULL;
-    return exists ? table->items[index].cells : NULL;
-}
-
-const double *es_solver_local(const es_solver *solver)
-{
-    return solver->measured.local;
-}
-
-const double *es_solver_eigenvectors(const es_solver *solver)
-{
-    return solver->pairs.count ? (const void *)solver->vectors.memory : NULL;
 }
