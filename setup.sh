@@ -11,6 +11,7 @@ cd "$(dirname "$0")"
 
 action=${1:-build}
 preset=${EIGENSLICE_PRESET:-default}
+[[ $preset == default ]] && build=build || build=build-$preset
 read -ra extra <<<"${EIGENSLICE_PACKAGES:-}"
 packages=(build-essential cmake pkg-config libopenblas-openmp-dev liblapacke-dev libarchive-dev
   zlib1g-dev libmatio-dev libhdf5-dev libmumps-seq-dev libmetis-dev libsuitesparse-dev
@@ -54,6 +55,6 @@ cmake --preset "$preset" --log-level=WARNING
 cmake --build --preset "$preset" --parallel "$(nproc)"
 
 case $action in
-example) build/bin/eigenslice run config/quickstart.yaml ;;
+example) "$build/bin/eigenslice" run config/quickstart.yaml ;;
 test) ctest --preset "$preset" ;;
 esac

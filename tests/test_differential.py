@@ -1,4 +1,4 @@
-"""The promise of docs/accuracy.md, against spectra in extended precision.
+"""The promise of docs/reference/accuracy.md, against spectra in extended precision.
 
     test_differential.py [FIRST LAST]
 

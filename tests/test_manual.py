@@ -1,71 +1,107 @@
-"""The manual as a reader follows it: the commands of the README and the tutorials, and every link.
+"""The manual as a reader follows it: every block of commands, YAML and Python, and every link.
 
-A block of YAML is saved under the name in its first line. A block of text is the output of the
-commands before it. A comment just before a block says why it cannot be run as it stands.
+A block of YAML that starts with a file's name is that file; any other is run as a job. A block of
+text is the output of the commands before it. A comment just before a block says why it cannot be
+run as it stands.
 """
 
+import importlib.util
 import re
+import shutil
 import subprocess
+import sys
 import unittest
 
-from support import BUILD, ROOT, ProgramTest
+from support import BUILD, ROOT, ProgramTest, chain
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- ([^>]*) -->\n)?```(\w*)\n(.*?)```", re.S)
-MANY_DIGITS = re.compile(r"-?\d+\.\d{5,}")
+MANY_DIGITS = re.compile(r"-?\d+\.\d{8,}|\d{3,}\.\d{5,}")
+MARKS = ("", "needs a cluster", "needs a GPU", "run by .ci/run")
 
 # These stand in for Slurm's commands. A script is only parsed, and srun starts one task.
 SBATCH = '#!/bin/bash\nsh -n "${@: -1}" && echo 41\n'
 SRUN = '#!/bin/sh\nwhile [ "$1" != eigenslice ]; do shift; done\nexec "$@"\n'
+ROWS = 200
 
 
+def without_comments(job):
+    return re.sub(r"(?m)^#.*\n", "", job)
+
+
+@unittest.skipUnless(importlib.util.find_spec("matplotlib"), "this Python has no Matplotlib")
 class Commands(ProgramTest):
+    def furnish(self):
+        """Make the project's folder, with the files that the pages take a reader to have."""
+        import numpy as np
+
+        for name in ("config", "examples"):
+            (self.here / name).symlink_to(ROOT / name)
+        (self.here / "build").symlink_to(BUILD)
+        self.write("bin/sbatch", SBATCH).chmod(0o755)
+        self.write("bin/srun", SRUN).chmod(0o755)
+        self.write("bin/python3", f'#!/bin/sh\nexec "{sys.executable}" "$@"\n').chmod(0o755)
+        package = shutil.copytree(ROOT / "slicer/python/eigenslice", self.here / "eigenslice")
+        (package / "lib").symlink_to(next(BUILD.glob("lib*/**/libeigenslice.so")).parent)
+        self.environment["PATH"] = f"{BUILD}/bin:{self.here}/bin:{self.environment['PATH']}"
+
+        for name, diagonal in {"H": 0, "K": 2, "M": 6, "sz": 1}.items():
+            self.write(f"{name}.mtx", chain(ROWS, diagonal))
+        for name, power in {"H1": 1, "H2": 1.1, "H3": 1.2, "S": 0, "S3": 0.1}.items():
+            np.save(self.here / f"{name}.npy", np.diag(np.arange(1.0, ROWS + 1) ** power))
+        np.save(self.here / "r.npy", np.ones(ROWS))
+        cards = [f"DMIG,{name},0,6,2,0\n" for name in ("KAAX", "MAAX")]
+        cards += [f"DMIG,KAAX,{i},1,,{i},1,{i}.E4\nDMIG,MAAX,{i},1,,{i},1,1.\n" for i in (1, 2, 3)]
+        self.write("wing.pch", "".join(cards))
+        self.write("job.yaml", "matrix: H.mtx\ninterval: [-1, 1]\n")
+
     def assert_shown(self, shown, printed):
         """Times and estimates vary, so only the outcome and the long numbers are compared."""
         for outcome in re.findall(r"(?m)^(?:Run|Sweep|Verified|Density)\b.*", shown):
             self.assertIn(outcome, printed)
-        numbers = [MANY_DIGITS.findall(text) for text in (shown, printed)]
-        for expected, found in zip(*numbers, strict=True):
-            self.assertAlmostEqual(float(found) / float(expected), 1, delta=1e-7)
+        found = list(map(float, re.findall(r"-?\d+\.\d+", printed)))
+        for expected in map(float, MANY_DIGITS.findall(shown)):
+            self.assertLess(min(abs(each / expected - 1) for each in found), 1e-7, expected)
+
+    def execute(self, *command):
+        done = subprocess.run(
+            command, cwd=self.here, env=self.environment, capture_output=True, text=True
+        )
+        self.assertEqual(done.returncode, 0, command[-1] + done.stderr)
+        return done.stdout
+
+    def take_job(self, text):
+        if not text.startswith("# "):
+            self.assertTrue(self.objects("run", self.write("block.yaml", text))[0]["count"])
+        elif (path := self.here / text.split()[1]).exists():
+            self.assertEqual(without_comments(path.read_text()), without_comments(text))
+        else:
+            path.write_text(text)
 
     def follow(self, page):
-        (self.here / "examples").symlink_to(ROOT / "examples")
-        self.write("bin/sbatch", SBATCH).chmod(0o755)
-        self.write("bin/srun", SRUN).chmod(0o755)
-        self.environment["PATH"] = f"{BUILD}/bin:{self.here}/bin:{self.environment['PATH']}"
+        self.furnish()
+        if page.name == "history.md":
+            self.call("run", "job.yaml")
         printed = None
-        for mark, language, text in BLOCK.findall((ROOT / page).read_text()):
+        for mark, language, text in BLOCK.findall(page.read_text()):
+            self.assertIn(mark, MARKS)
             if language == "yaml":
-                self.write(text.split()[1], text)
+                self.take_job(text)
             elif language == "text":
                 self.assert_shown(text, printed)
-            else:
-                done = subprocess.run(
-                    ["bash", "-nc" if mark == "builds the project" else "-ec", text],
-                    cwd=self.here,
-                    env=self.environment,
-                    capture_output=True,
-                    text=True,
-                )
-                self.assertEqual((language, done.returncode), ("sh", 0), text + done.stderr)
-                printed = done.stdout
-        self.assertTrue(self.query("SELECT 1 FROM runs WHERE status = 'complete'"))
+            elif language == "python":
+                self.assertTrue(self.execute(sys.executable, "-c", text))
+            elif mark == "run by .ci/run":
+                for command in set(without_comments(re.sub(" +#", "\n#", text)).splitlines()):
+                    self.assertIn(command, (ROOT / ".ci/run").read_text() + ".ci/run")
+            elif language:
+                is_run = not mark or not re.search("mpirun|cuda|gpu", text)
+                printed = self.execute("bash", "-ec" if is_run else "-nc", text)
 
-    def test_the_readme(self):
-        self.follow("README.md")
 
-    def test_the_modes_of_a_structure(self):
-        if subprocess.run(
-            ["/usr/bin/env", "/usr/bin/python3", "-c", "import matplotlib"]
-        ).returncode:
-            self.skipTest("there is no Matplotlib")
-        self.follow("docs/tutorials/modes.md")
-
-    def test_states_in_a_gap(self):
-        self.follow("docs/tutorials/gap.md")
-
-    def test_a_sweep_on_a_cluster(self):
-        self.follow("docs/tutorials/sweep.md")
+for each in PAGES:
+    if any(language for _, language, _ in BLOCK.findall(each.read_text())):
+        setattr(Commands, f"test_{each.stem}", lambda self, page=each: self.follow(page))
 
 
 def anchors_of(page):
@@ -78,6 +114,8 @@ class Links(unittest.TestCase):
         linked = {ROOT / "README.md"}
         for page in PAGES:
             for link in re.findall(r"\]\(([^)\s]+)\)", BLOCK.sub("", page.read_text())):
+                if link.startswith("https://"):
+                    continue
                 path, _, anchor = link.partition("#")
                 target = (page.parent / path).resolve() if path else page
                 linked.add(target)
@@ -99,7 +137,22 @@ class Links(unittest.TestCase):
         reasons = re.findall(r'(?:return|\?|:) "([^",]+)', cases)
         self.assertGreater(len(reasons), 5)
         for reason in reasons:
-            self.assertIn(reason, (ROOT / "docs/trouble.md").read_text())
+            self.assertIn(reason, (ROOT / "docs/how-to/trouble.md").read_text())
+
+    def test_every_warning_is_explained_and_every_explanation_has_its_warning(self):
+        sources = [path.read_text() for path in ROOT.glob("s[rl]*/**/*.c")]
+        joined = re.sub(r'"\s+"', "", "\n".join(sources))
+        page = (ROOT / "docs/how-to/trouble.md").read_text()
+        rows = page[page.index("## Warnings about") : page.index("## A run is slow")]
+        cells = re.findall(r"(?m)^\| (?!---|the warning has)(.*?) \|", rows)
+        phrases = [phrase for cell in cells for phrase in cell.split("; ")]
+        for phrase in phrases:
+            self.assertTrue(phrase in joined, phrase)
+        warnings = re.findall(r'ES_WARNING,\s*"\w+",\s*(".*?)\);?\n', joined, re.S)
+        worded = [text for text in warnings if re.search(r'"[^"]*\w+ \w+ \w+', text)]
+        self.assertGreater(len(worded), 10)
+        for text in worded:
+            self.assertTrue(any(phrase in text for phrase in phrases), text)
 
 
 if __name__ == "__main__":

@@ -139,9 +139,11 @@ class Shipped(ProgramTest):
     def test_every_key_and_command_is_in_the_manual(self):
         usage = self.call("--help").stdout
         for flag in set(re.findall(r"(?m)^  --([a-z-]+)", usage)) - {"json"}:
-            self.assertIn(f"| `{flag.replace('-', '_')}", (ROOT / "docs/jobs.md").read_text())
+            self.assertIn(
+                f"| `{flag.replace('-', '_')}", (ROOT / "docs/reference/jobs.md").read_text()
+            )
         for command in re.findall(r"(?m)^  ([a-z]+) ", usage.split("Flags")[0]):
-            self.assertIn(f"`eigenslice {command}", (ROOT / "docs/runs.md").read_text())
+            self.assertIn(f"`eigenslice {command}", (ROOT / "docs/reference/runs.md").read_text())
 
     def test_every_ready_job_plans(self):
         jobs = list((ROOT / "config").glob("*.yaml"))

@@ -1,10 +1,11 @@
 """What earlier releases stored, and programs that were built for them, work with this build.
 
 Each folder of `released` is what that release wrote for a few runs, with its headers: 0.1 is commit
-5b85090, and 0.2 is 69159ab. In the ledger and the text files, @RESULTS@ stands for the folder that
-held them.
+5b85090, 0.2 is 69159ab, and 0.3 is the commit that added its folder. In the ledger and the text
+files, @RESULTS@ stands for the folder that held them.
 """
 
+import array
 import importlib.util
 import itertools
 import math
@@ -81,26 +82,50 @@ class StoredBySecondRelease(Stored):
         self.assert_complete(self.one("show", 5), spectrum(SHAPE)[:3])
 
 
+class StoredByThirdRelease(StoredBySecondRelease):
+    release, ledger_version, runs = "0.3", 9, 7
+
+    def finish(self, folder):
+        self.assertEqual(self.one("merge", folder, status=3)["missing"], [1])
+        self.call("work", folder, "--slice", 1)
+        return self.one("merge", folder)
+
+    def test_checkpoints_keep_the_measures_of_dropped_vectors(self):
+        summary = self.finish(self.results / "6-measured")
+        self.assert_complete(summary, spectrum(SHAPE, 0.5, 3))
+        for pair in self.objects("values", 6):
+            self.assertTrue(1 / 72 < pair["ipr"] < 3 / 72, pair)
+        local = array.array("d", (self.results / "6-measured/local.npy").read_bytes()[-8 * 72 :])
+        self.assertAlmostEqual(sum(local), summary["count"])
+
+    def test_checkpoints_keep_eigenvalues_from_a_sketch(self):
+        summary = self.finish(self.results / "7-alone")
+        self.assert_complete(summary, spectrum([20, 21], 1, 3))
+        self.assertEqual(summary["residuals_from"], "sketch")
+
+
 class Programs(ProgramTest):
     def assert_prints_the_chains_values(self, *command, **options):
         done = subprocess.run(command, capture_output=True, text=True, check=True, **options)
         for line, exact in zip(done.stdout.split(), spectrum([3])[:2], strict=True):
             self.assertAlmostEqual(float(line), exact, delta=1e-14)
 
-    def compile_and_run(self, compiler, *sources):
+    def compile_and_run(self, release, compiler, *sources):
         link = [LIBRARY, f"-Wl,-rpath,{LIBRARY.parent}"]
-        sources = [RELEASED / "0.2" / name for name in sources]
+        sources = [RELEASED / release / name for name in sources]
         subprocess.run(
-            [compiler, "-I", RELEASED / "0.2", *sources, *link], cwd=self.here, check=True
+            [compiler, "-I", RELEASED / release, *sources, *link], cwd=self.here, check=True
         )
-        self.assert_prints_the_chains_values(self.here / "a.out")
+        self.assert_prints_the_chains_values(self.here / "a.out", cwd=self.here)
 
     def test_a_client_in_c(self):
-        self.compile_and_run("cc", "client.c")
+        for release in ("0.2", "0.3"):
+            self.compile_and_run(release, "cc", "client.c")
 
     @unittest.skipUnless(shutil.which("gfortran"), "there is no gfortran")
     def test_a_client_in_fortran(self):
-        self.compile_and_run("gfortran", "eigenslice.f90", "client.f90")
+        for release in ("0.2", "0.3"):
+            self.compile_and_run(release, "gfortran", "eigenslice.f90", "../0.2/client.f90")
 
     @unittest.skipUnless(importlib.util.find_spec("numpy"), "this Python has no NumPy")
     def test_a_client_in_python(self):

@@ -44,7 +44,7 @@ def main() -> None:
         "devices busy": f"{busy:.0%}",
         "modelled speed-up over the best plan for one": f"{alone / end:.1f}",
     }
-    publish("balance", "From `tests/bench/balance.py`: a replay of measured CPU times.", [row])
+    publish("balance", "Modelled by `tests/bench/balance.py`, from measured CPU times.", [row])
 
 
 if __name__ == "__main__":

@@ -109,7 +109,7 @@ static es_status report_all(const es_device *core, es_survey *survey, es_range i
     static const int large[][2] = {{100, 100}, {MOST, 250}, {MOST, MOST}};
     study job = {core, survey, core->matrix->rows, interval};
 
-    printf("From `build/bin/bench_cluster`: a model. Only the planner's own time is measured.\n\n"
+    printf("Modelled by `build/bin/bench_cluster`. Only the planner's own time is measured.\n\n"
            "| rows | pairs | GPUs | ranks of a grid | slices | method | solve, s | merge, s | "
            "files, s | "
            "merge's share of solve and merge | seconds to plan |\n"

@@ -95,4 +95,6 @@ def partition(scratch: Path) -> Iterator[Row]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         table = [*sequence(Path(folder)), *partition(Path(folder))]
-    publish("dense", "From `tests/bench/dense.py`. Seconds leave out reading and writing.", table)
+    publish(
+        "dense", "Measured by `tests/bench/dense.py`. Seconds leave out reading and writing.", table
+    )

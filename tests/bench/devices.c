@@ -129,12 +129,11 @@ int main(int count, char **words)
         return 2;
     }
     if (!as_json)
-        printf(
-            "From `build/bin/bench_devices`: a model. Only the planner's own time is measured.\n\n"
-            "| job | cards | tasks | cards of a column split | cards of a row split | modelled "
-            "seconds | of which after the last slice | "
-            "modelled speed-up | idle | seconds to plan |\n"
-            "| --- | --- | --- | --- | --- | --- | --- | --- | --- | --- |\n");
+        printf("Modelled by `build/bin/bench_devices`. Only the planner's own time is measured.\n\n"
+               "| job | cards | tasks | cards of a column split | cards of a row split | modelled "
+               "seconds | of which after the last slice | "
+               "modelled speed-up | idle | seconds to plan |\n"
+               "| --- | --- | --- | --- | --- | --- | --- | --- | --- | --- |\n");
     for (const job *first = jobs, *each = jobs; first < jobs + ES_COUNT(jobs); first = each) {
         surveyed_matrix matrix = {0};
         es_error error;

@@ -47,11 +47,10 @@ def build(checkout: Path) -> None:
         lines = [f"#define EVSL_{name} {meaning}\n" for name, meaning in TYPES.items()]
         Path(folder, "EVSL_config.h").write_text("".join(lines) + "#define EVSLFORT(a, b) a##_\n")
         includes = [f"-I{path}" for path in (folder, source / "INC", Path(sys.prefix, "include"))]
-        subprocess.check_call(
-            ["cc", "-O3", "-march=native", "-w", "-shared", "-fPIC", "-o", LIBRARY, *includes]
-            + [*files, source / "DIRECT/Interface/evsl_pardiso.c", libraries / "libopenblas.so.0"]
-            + [max(libraries.glob("libmkl_rt.so*")), "-lm", f"-Wl,-rpath,{libraries}"]
-        )
+        command = ["cc", "-O3", "-march=native", "-w", "-shared", "-fPIC", "-o", LIBRARY, *includes]
+        command += [*files, source / "DIRECT/Interface/evsl_pardiso.c"]
+        command += [libraries / "libopenblas.so.0", max(libraries.glob("libmkl_rt.so*")), "-lm"]
+        subprocess.check_call([*map(str, command), f"-Wl,-rpath,{libraries}"])
     VERSION.write_text(source.name.removeprefix("EVSL_"))
 
 
@@ -61,7 +60,9 @@ def solve(
     """Run Lanczos without restarts on each slice, with a slice at a time on each core."""
     evsl, rows = CDLL(str(LIBRARY)), matrices[0].shape[0]
     a, b, *_ = [
-        byref(Csr((0, rows, rows, m.nnz), tuple(x.ctypes.data for x in (m.indptr, m.indices, m.data))))
+        byref(
+            Csr((0, rows, rows, m.nnz), tuple(x.ctypes.data for x in (m.indptr, m.indices, m.data)))
+        )
         for m in matrices
     ] + [None]
     start = np.random.RandomState(0).randn(rows)

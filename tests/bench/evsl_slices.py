@@ -21,7 +21,13 @@ def search(name: str, files: list[Path], job: list[object]) -> Row:
             if misses == 2 or LEAST_PAIRS * count > len(problem["values"]):
                 break
             result = run_peer(peer, problem | {"parts": count}, best[0])
-            print(name, peer, count, result and (result["work"], len(result["values"])), file=sys.stderr)
+            print(
+                name,
+                peer,
+                count,
+                result and (result["work"], len(result["values"])),
+                file=sys.stderr,
+            )
             best, misses = (min(best, (result["work"], count)), 0) if result else (best, misses + 1)
         row[peer] = best[1]
     return row

@@ -54,7 +54,7 @@ def measure(scratch: Path) -> list[Row]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         caption = (
-            f"From `tests/bench/grid.py`: the lowest {WANTED} pairs of a complex matrix of "
+            f"Measured by `tests/bench/grid.py`: the lowest {WANTED} pairs of a complex matrix of "
             f"{ROWS:,} rows. Every row uses the same two cores."
         )
         publish("grid", caption, measure(Path(folder)))

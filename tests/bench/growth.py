@@ -48,7 +48,9 @@ def main() -> None:
         }
         for name, base in PAIRS
     ]
-    publish("growth", "From `tests/bench/growth.py`. Short jobs give the median of three.", rows)
+    publish(
+        "growth", "Measured by `tests/bench/growth.py`. Short jobs give the median of three.", rows
+    )
 
 
 if __name__ == "__main__":

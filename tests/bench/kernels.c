@@ -210,7 +210,8 @@ int main(int count, char **words)
     ES_TRY(es_matrix_normalize(&matrix, true, &normalization, &error));
     ES_TRY(es_cpu_open_best(1, &device, &error));
     ES_TRY(es_device_load(device, &matrix));
-    printf("From `build/bin/bench_kernels`, on one core.\n\n`%s` has %lld rows and %lld entries.\n",
+    printf("Measured by `build/bin/bench_kernels`, on one core.\n\n`%s` has %lld rows and %lld "
+           "entries.\n",
            name, (long long)matrix.rows, (long long)es_matrix_entries(&matrix));
     ES_TRY(measure_dense(device, &random, &core));
     ES_TRY(measure_sparse(device, &random, core));

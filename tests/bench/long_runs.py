@@ -82,4 +82,4 @@ def long_list() -> dict[str, str]:
 if __name__ == "__main__":
     figures = interruptions() | verifying() | long_list()
     rows: list[Row] = [{"measure": name, "result": value} for name, value in figures.items()]
-    publish("long-runs", "From `tests/bench/long_runs.py`.", rows)
+    publish("long-runs", "Measured by `tests/bench/long_runs.py`.", rows)

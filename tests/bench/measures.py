@@ -42,7 +42,7 @@ def main(folder: Path) -> None:
         }
         for name, each in (("none", plain), ("`ipr`, two `expect`s and `local`", measured))
     ]
-    caption = "From `tests/bench/measures.py`. Medians of five, with reading and writing."
+    caption = "Measured by `tests/bench/measures.py`. Medians of five, with reading and writing."
     publish("measures", caption, rows)
 
 

@@ -33,5 +33,7 @@ def measure(name: str) -> dict[str, object]:
 
 if __name__ == "__main__":
     publish(
-        "memory", "From `tests/bench/memory.py`.", [measure(name) for name in sys.argv[1:] or JOBS]
+        "memory",
+        "Measured by `tests/bench/memory.py`.",
+        [measure(name) for name in sys.argv[1:] or JOBS],
     )

@@ -43,4 +43,4 @@ def compare(name: str, _: list[Path], job: list[object]) -> Row:
 
 
 if __name__ == "__main__":
-    publish("methods", "From `tests/bench/methods.py`: seconds.", each_job(__doc__, compare))
+    publish("methods", "Measured by `tests/bench/methods.py`: seconds.", each_job(__doc__, compare))

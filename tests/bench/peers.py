@@ -17,8 +17,7 @@ from statistics import median
 
 import evsl
 import numpy as np
-from matplotlib.figure import Figure
-from program import RESULTS, Row, Summary, mebibytes, publish, run
+from program import Row, Summary, mebibytes, publish, run
 from time_peer import PEERS
 from workloads import WORKLOADS, each_job
 
@@ -62,7 +61,9 @@ def run_peer(name: str, problem: Summary, limit: float) -> Summary | None:
         path.write_text(json.dumps(problem))
         command += [name, path, str(math.ceil(limit))]
         start = time.perf_counter()
-        status = subprocess.call(list(map(str, command)), env=environment, stdout=subprocess.DEVNULL)
+        status = subprocess.call(
+            list(map(str, command)), env=environment, stdout=subprocess.DEVNULL
+        )
         ranks = [json.loads(file.read_text()) for file in Path(folder).glob("result-*.json")]
     if status and time.perf_counter() - start < limit:
         raise SystemExit(f"{name} failed on {problem['files']}")
@@ -144,23 +145,7 @@ def compare(name: str, files: list[Path], job: list[object]) -> list[Row]:
     return rows
 
 
-def plot(rows: list[Row]) -> None:
-    """Draw the time of each workload's fastest peer."""
-    fastest: dict[object, tuple[float, str]] = {}
-    for row in rows:
-        if row["solver"] in PEERS and row["pairs"]:
-            bar = (float(str(row["time over ours"])), f"{row['workload']} ({row['solver']})")
-            fastest[row["workload"]] = min(bar, fastest.get(row["workload"], bar))
-    ratios, labels = zip(*sorted(fastest.values()), strict=True)
-    figure = Figure(figsize=(7, 1 + 0.3 * len(labels)), layout="constrained")
-    axes = figure.subplots()
-    axes.bar_label(axes.barh(labels, ratios), fmt="%.1f×", padding=3)
-    axes.set_xlabel(f"the fastest peer's time over {OURS}'s")
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(RESULTS / "peers.png", dpi=110)
-
-
 if __name__ == "__main__":
     raced = [peer for workload in WORKLOADS.values() for peer in workload.peers]
     caption = f"Measured by `tests/bench/peers.py`, with {versions(raced)}."
-    plot(publish("peers", caption, sum(each_job(__doc__, compare), [])))
+    each_job(__doc__, lambda *job: publish("peers", caption, compare(*job)))

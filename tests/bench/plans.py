@@ -56,4 +56,4 @@ def compare_plans(name: str, _: list[Path], job: list[object]) -> dict[str, obje
 
 
 if __name__ == "__main__":
-    publish("plans", "From `tests/bench/plans.py`.", each_job(__doc__, compare_plans))
+    publish("plans", "Measured by `tests/bench/plans.py`.", each_job(__doc__, compare_plans))

@@ -28,5 +28,8 @@ def measure(edge: int) -> Row:
 
 
 if __name__ == "__main__":
-    caption = "Sweeps of 200 Anderson models, for the lowest 10 pairs. Waiting threads do not spin."
+    caption = (
+        "Measured by `tests/bench/points.py`: sweeps of 200 Anderson models, for the lowest 10 "
+        "pairs. Waiting threads do not spin."
+    )
     publish("points", caption, [measure(edge) for edge in (6, 10, 16)])

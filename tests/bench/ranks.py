@@ -29,5 +29,7 @@ def compare(name: str, _: list[Path], job: list[object]) -> Row:
 
 
 if __name__ == "__main__":
-    caption = "From `tests/bench/ranks.py`: seconds without reading and writing, medians of three."
+    caption = (
+        "Measured by `tests/bench/ranks.py`: seconds without reading and writing, medians of three."
+    )
     publish("ranks", caption, each_job(__doc__, compare))

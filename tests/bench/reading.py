@@ -63,4 +63,4 @@ if __name__ == "__main__":
         cases = [(34, "symmetric"), (325, "symmetric"), (20, "general"), (190, "general")]
         table = [measure(Path(folder, "A.mtx"), *case) for case in cases]
     peer = f"`mmread(...).tocsr()` of SciPy {scipy.__version__}"
-    publish("reading", f"From `tests/bench/reading.py`, against {peer}.", table)
+    publish("reading", f"Measured by `tests/bench/reading.py`, against {peer}.", table)

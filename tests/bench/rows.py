@@ -88,4 +88,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         results = halos(Path(scratch)) | speed() | memory(Path(scratch))
     table: list[Row] = [{"measure": name, "result": value} for name, value in results.items()]
-    publish("rows", "From `tests/bench/rows.py`. All ranks are on one machine.", table)
+    publish("rows", "Measured by `tests/bench/rows.py`. All ranks are on one machine.", table)

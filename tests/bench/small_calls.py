@@ -65,5 +65,8 @@ def measure(name: str, A: Any, keys: dict[str, Any]) -> Row:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)
     sizes = map(int, sys.argv[1:] or (1000, 10000, 100000))
-    caption = f"Six pairs by `eigsh`, against SciPy {scipy.__version__} with the same arguments."
+    caption = (
+        "Measured by `tests/bench/small_calls.py`: six pairs by `eigsh`, against SciPy "
+        f"{scipy.__version__} with the same arguments."
+    )
     publish("small-calls", caption, [measure(*call) for rows in sizes for call in calls(rows)])

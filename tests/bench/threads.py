@@ -29,5 +29,5 @@ def measure(name: str, _files: list[Path], job: list[object]) -> Row:
 
 
 if __name__ == "__main__":
-    caption = "From `tests/bench/threads.py`. One thread runs once, between two runs of two."
+    caption = "Measured by `tests/bench/threads.py`. One thread runs once, between two runs of two."
     publish("threads", caption, each_job(__doc__, measure))

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from peers import run_peer
+from peers import is_installed, run_peer, versions
 from program import Row, Summary, laplacian_job, mebibytes, publish, run
-from workloads import lattice, spin_chain, write
+from workloads import POLYNOMIAL, WORKLOADS, lattice, spin_chain, write
 
 EARLIER = os.environ.get("EIGENSLICE_EARLIER")
 LIMIT = 40  # A peer is stopped when it has taken so many times as long as Eigenslice.
@@ -57,8 +57,9 @@ def race(matrix: sp.spmatrix, ours: Summary, exact: Values, peers: list[str]) ->
     with tempfile.TemporaryDirectory() as folder:
         problem = {"files": [str(write(Path(folder, "A.mtx"), matrix))], "below": 0}
         problem |= {"interval": [exact[0] - margin, exact[-1] + margin], "values": ours["values"]}
-        for peer in peers:
-            if result := run_peer(peer, problem, limit):
+        for peer in filter(is_installed, peers):
+            parts = WORKLOADS["box"].slices.get(peer, 0)  # EVSL runs only there.
+            if result := run_peer(peer, problem | {"parts": parts}, limit):
                 limit = result["work"] if "LAPACK" in peer else limit
                 yield row_of(peer, result, ours, exact)
             else:
@@ -69,42 +70,40 @@ def race(matrix: sp.spmatrix, ours: Summary, exact: Values, peers: list[str]) ->
                 }
 
 
+def median_run(*job: object) -> Summary:
+    """A short job runs three times."""
+    first = run(*job)
+    trials = [first, run(*job), run(*job)] if first["work"] < 30 else [first]
+    return sorted(trials, key=lambda each: each["work"])[len(trials) // 2]
+
+
 def laplacian(shape: list[int], low: float, high: float, *peers: str) -> Iterator[Row]:
     exact = closed_form(shape, low, high)
     job = [*laplacian_job(shape, max(low, -1), min(high, 13)), *VALUES]
-    ours = run(*job)
-    if ours["work"] < 30:
-        ours = sorted([ours, run(*job), run(*job)], key=lambda each: each["work"])[1]
+    ours = median_run(*job)
     yield row_of("Eigenslice", ours, ours, exact)
     if EARLIER and "0.2" in peers:
         yield row_of("Eigenslice 0.2", run(*job, PROGRAM=EARLIER), ours, exact)
     yield from race(lattice(shape, 2.0), ours, exact, [peer for peer in peers if peer != "0.2"])
 
 
-def spins() -> Iterator[Row]:
+def spins(sites: int, *peers: str) -> Iterator[Row]:
+    matrix = spin_chain(sites)
     with tempfile.TemporaryDirectory() as folder:
-        job = [
-            "--matrix",
-            write(Path(folder, "A.mtx"), spin_chain(18)),
-            "--devices",
-            "cpu",
-            *VALUES,
-        ]
-        ours = run(*job, "--interval", "-inf", "inf")
-        yield row_of("Eigenslice", ours, ours, None)
-        values, central = np.array(ours["values"]), ("--interval", -0.12, 0.12)
-        exact = values[abs(values) <= 0.12]
-        yield row_of("Eigenslice, the central values", run(*job, *central), ours, exact)
-        if EARLIER:
-            earlier = run(*job, *central, PROGRAM=EARLIER)
-            yield row_of("Eigenslice 0.2, the central values", earlier, ours, exact)
+        job = ["--matrix", write(Path(folder, "A.mtx"), matrix), "--devices", "cpu", *VALUES]
+        ours = median_run(*job, "--interval", "-inf", "inf")
+    yield row_of("Eigenslice", ours, ours, None)
+    yield from race(matrix, ours, np.array(ours["values"]), list(peers))
 
 
 WHOLE = (-np.inf, np.inf)
 JOBS: dict[str, Callable[[], Iterator[Row]]] = {
-    "box": lambda: laplacian([38, 40, 43], 0.6, 1.2, "0.2", "SLEPc", "pyDACP", "plain Lanczos"),
+    "box": lambda: laplacian(
+        [38, 40, 43], 0.6, 1.2, "0.2", "SLEPc", POLYNOMIAL, "pyDACP", "plain Lanczos"
+    ),
     "cube": lambda: laplacian([60, 60, 60], 0.6, 1.2, "0.2"),
-    "spins": spins,
+    "all-spins-16": lambda: spins(16, "LAPACK, dense"),
+    "all-spins-18": lambda: spins(18),
     "all-10k": lambda: laplacian([20, 22, 23], *WHOLE),
     "all-26k": lambda: laplacian([28, 30, 31], *WHOLE, "0.2", "LAPACK, dense", "LAPACK, band"),
     "all-100k": lambda: laplacian([44, 46, 50], *WHOLE),
@@ -114,4 +113,5 @@ JOBS: dict[str, Callable[[], Iterator[Row]]] = {
 if __name__ == "__main__":
     for name in sys.argv[1:] or JOBS:
         rows = [{"workload": name} | row for row in JOBS[name]()]
-        publish("values", "From `tests/bench/values.py`.", rows)
+        peers = versions(["SLEPc", POLYNOMIAL, "pyDACP", "plain Lanczos"])
+        publish("values", f"Measured by `tests/bench/values.py`, with {peers}.", rows)

@@ -110,9 +110,9 @@ def cantilever(cells: tuple[int, int, int], is_mass: bool) -> sp.spmatrix:
     return matrix.tocsr()[clamped:, clamped:]
 
 
-# Peers that factor apply to any interval. The others find the lowest pairs of a standard problem.
+POLYNOMIAL, RATIONAL = "EVSL, polynomial", "EVSL, rational"
 FACTORING = ("SLEPc", "FEAST", "ARPACK, shift-invert")
-MULTIPLYING = ("ARPACK", "PRIMME")
+MULTIPLYING = ("ARPACK", "PRIMME")  # These find the lowest pairs of a standard problem.
 
 
 @dataclass(frozen=True)
@@ -121,37 +121,58 @@ class Workload:
 
     build: Callable[[], sp.spmatrix] | None
     interval: tuple[float, float]
-    peers: tuple[str, ...] = FACTORING  # The one that is likely to be fastest comes first.
+    others: tuple[str, ...] = FACTORING  # Its peers but for EVSL, with the likely fastest first.
     below: int = 0  # MULTIPLYING peers must also find this many eigenvalues under the interval.
     overlap: Callable[[], sp.spmatrix] | None = None
     count: int = 0  # Eigenslice is asked for this many of the lowest, and is not told the interval.
-    slices: dict[str, int] = field(default_factory=dict)  # By peer, as evsl_slices.py finds them.
+    slices: dict[str, int] = field(default_factory=dict)  # EVSL's, from evsl_slices.py.
+
+    @property
+    def peers(self) -> tuple[str, ...]:
+        """They run in this order, so that the fast ones limit the time of the slow ones."""
+        return (self.others[0], *self.slices, *self.others[1:])
 
 
-def lowest_modes(cells: tuple[int, int, int], high: float) -> Workload:
+def lowest_modes(cells: tuple[int, int, int], high: float, slices: int) -> Workload:
     return Workload(
         lambda: cantilever(cells, False),
         (0, high),
         overlap=lambda: cantilever(cells, True),
         count=200,
+        slices={RATIONAL: slices},
     )
 
 
 WORKLOADS = {
-    "cluster": Workload(lambda: cluster(30, 14.6), (-0.645, -0.0053), MULTIPLYING, below=17),
-    "Si10H16": Workload(None, (-2, 4), FACTORING + MULTIPLYING),
-    "cube-s": Workload(lambda: lattice([30, 30, 30], 2.0), (0.6, 1.2)),
-    "box": Workload(lambda: lattice([38, 40, 43], 2.0), (0.6, 1.2)),
-    "anderson": Workload(lambda: anderson(32), (-0.05, 0.05)),
-    "sheet": Workload(lambda: lattice([300, 317], 2.0), (0.4, 0.55)),
+    "cluster": Workload(
+        lambda: cluster(30, 14.6), (-0.645, -0.0053), MULTIPLYING, below=17, slices={POLYNOMIAL: 2}
+    ),
+    "Si10H16": Workload(None, (-2, 4), FACTORING + MULTIPLYING, slices={POLYNOMIAL: 4}),
+    "cube-s": Workload(
+        lambda: lattice([30, 30, 30], 2.0), (0.6, 1.2), slices={POLYNOMIAL: 4, RATIONAL: 2}
+    ),
+    "box": Workload(lambda: lattice([38, 40, 43], 2.0), (0.6, 1.2), slices={POLYNOMIAL: 6}),
+    "spins-16": Workload(
+        lambda: spin_chain(16), (-0.15, 0.15), slices={RATIONAL: 2, POLYNOMIAL: 2}
+    ),
+    "anderson": Workload(lambda: anderson(32), (-0.05, 0.05), slices={POLYNOMIAL: 2, RATIONAL: 6}),
+    "sheet": Workload(
+        lambda: lattice([300, 317], 2.0), (0.4, 0.55), slices={RATIONAL: 12, POLYNOMIAL: 4}
+    ),
     "membrane": Workload(
-        lambda: stiffness([200, 211]), (0.1, 0.4), overlap=lambda: mass([200, 211])
+        lambda: stiffness([200, 211]),
+        (0.1, 0.4),
+        overlap=lambda: mass([200, 211]),
+        slices={RATIONAL: 12},
     ),
     "solid": Workload(
-        lambda: stiffness([28, 30, 31]), (0.6, 1.2), overlap=lambda: mass([28, 30, 31])
+        lambda: stiffness([28, 30, 31]),
+        (0.6, 1.2),
+        overlap=lambda: mass([28, 30, 31]),
+        slices={RATIONAL: 4},
     ),
-    "cantilever-s": lowest_modes((52, 7, 7), 1.56e10),
-    "cantilever": lowest_modes((115, 16, 16), 1.424e10),
+    "cantilever-s": lowest_modes((52, 7, 7), 1.56e10, 2),
+    "cantilever": lowest_modes((115, 16, 16), 1.424e10, 2),
 }
 
 

@@ -1,4 +1,5 @@
-/* Built-in matrices, so that examples and tests need no files. docs/jobs.md defines them. */
+/* Built-in matrices, so that examples and tests need no files. docs/reference/jobs.md defines them.
+ */
 #ifndef ES_MATRIX_MODELS_MODELS_H
 #define ES_MATRIX_MODELS_MODELS_H
 
