@@ -23,8 +23,8 @@ PICTURES: dict[str, tuple[str, str | None, int]] = {
     "modes.png": ("docs/tutorials/modes.md", None, 0),
     "gap.png": ("docs/tutorials/gap.md", None, 0),
     "spins.png": ("docs/tutorials/spins.md", None, 0),
-    "bands.png": ("docs/tutorials/bands.md", "sweep-2", 735),
-    "sweep.png": ("docs/tutorials/sweep.md", "sweep-1", 755),
+    "bands.png": ("docs/tutorials/bands.md", "sweep-2", 720),
+    "sweep.png": ("docs/tutorials/sweep.md", "sweep-1", 740),
 }
 
 

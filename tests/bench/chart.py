@@ -24,6 +24,7 @@ GROUPS = {
         "all-spins-16": "spin chain, whole spectrum",
     },
 }
+NAMES = {"plain Lanczos": "plain Lanczos, one core"}  # The other peers have both cores.
 
 
 def main() -> None:
@@ -36,14 +37,14 @@ def main() -> None:
             # A peer that was stopped has "over" in its ratio, and is not the fastest.
             peers = [row for row in own if "Eigenslice" not in row[1] and "over" not in row[-1]]
             if peers:
-                bars.append(min((float(row[-1]), row[1]) for row in peers))
+                bars.append(min((float(row[-1]), NAMES.get(row[1], row[1])) for row in peers))
                 labels.append(f"{words}: {own[0][2]} values")
         places = range(len(labels) - len(bars), len(labels))
         drawn = axes.barh(places, [ratio for ratio, _ in bars], color=colour, label=meaning)
         axes.bar_label(drawn, [f"{ratio:.1f}×  {peer}" for ratio, peer in bars], padding=4)
     axes.set_yticks(range(len(labels)), labels)
     axes.set(xlabel="the fastest peer's time over Eigenslice's, measured on two cores")
-    axes.set(xlim=(0, 1.35 * axes.get_xlim()[1]), ylim=(len(labels) - 0.4, -0.6))
+    axes.set(xlim=(0, 1.7 * axes.get_xlim()[1]), ylim=(len(labels) - 0.4, -0.6))
     axes.axvline(1, color="black", linewidth=0.6, linestyle=":")
     axes.legend(frameon=False, loc="center right")
     axes.spines[["top", "right"]].set_visible(False)
