@@ -134,6 +134,18 @@ class Sweeps(SweepTest):
             subprocess.run(command, env=environment, check=True, capture_output=True)
         self.assert_points(self.objects("runs", "last"), expected)
 
+    def test_a_range_keeps_a_tiny_end_and_passes_through_zero(self):
+        for ends, values in {
+            "from: 1, to: 1e-20": [1, 0.5, 1e-20],
+            "from: 1e-20, to: -1": [1e-20, -0.5, -1],
+            "from: -0.1, to: 0.3": [-0.1, 0, 0.1, 0.2, 0.3],
+            "from: 0.3, to: -0.1": [0.3, 0.2, 0.1, 0, -0.1],
+        }.items():
+            sweep = f"{{nearest.to: {{{ends}, count: {len(values)}}}}}"
+            job = ["--matrix", laplacian(9), "--nearest", "{to: 0, count: 1}", "--sweep", sweep]
+            points = self.objects("run", *job)
+            self.assertEqual([each["point"]["nearest.to"] for each in points], values)
+
     def test_bad_sweeps_are_refused_before_anything_runs(self):
         many = "{from: 1, to: 200, count: 200}"
         for sweep, cause in {

@@ -12,11 +12,12 @@ es_status es_sweep_axis_add(es_sweep_axis *axis, const char *value, es_error *er
     return es_string_set(error, &axis->values[axis->count++], value);
 }
 
-/* Values are rounded to 15 digits, so that 0.3 is written as such. */
+/* Values are rounded to 15 digits, so that 0.3 is written as such, and so is 0 where the shares of
+ * the two ends cancel. */
 static void add_between(es_text *text, double from, double to, int64_t step, int64_t steps)
 {
-    double value = (from * (double)(steps - step) + to * (double)step) / (double)steps;
-    es_text_add(text, "%.15g", fabs(value) < 1e-15 * fabs(from) ? 0 : value);
+    double share = from * (double)(steps - step), sum = share + to * (double)step;
+    es_text_add(text, "%.15g", fabs(sum) < 1e-15 * fabs(share) ? 0 : sum / (double)steps);
 }
 
 /* A range is a path with two corners of one coordinate, which is written bare. */
